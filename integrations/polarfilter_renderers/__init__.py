@@ -1,0 +1,1 @@
+"""Private adapters that drive renderers for polarfilter."""

@@ -1,0 +1,37 @@
+"""Reconstructs images from ray-tracer samples with sparse polar wavelets."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ._accumulator import Accumulator
+    from ._errors import InputError
+    from ._io import read_samples
+    from ._pipeline import reconstruct
+    from ._result import Result
+    from ._samples import Samples
+
+__version__ = "0.1.0"
+__all__ = ["Accumulator", "InputError", "Result", "Samples", "read_samples", "reconstruct"]
+
+# Names load on first use, so that `polarfilter --help` imports no heavy library.
+_HOMES = {
+    "Accumulator": "_accumulator",
+    "InputError": "_errors",
+    "Result": "_result",
+    "Samples": "_samples",
+    "read_samples": "_io",
+    "reconstruct": "_pipeline",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    if name in ("wavelets", "mitsuba"):
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "mitsuba", "wavelets"]

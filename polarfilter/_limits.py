@@ -1,0 +1,52 @@
+"""Limits on the size of a job, checked before anything is allocated."""
+
+import contextlib
+import os
+import resource
+from pathlib import Path
+
+from ._errors import InputError
+
+MAX_SIDE = 65_536
+MAX_PIXELS = 1 << 30
+MAX_SAMPLES = 1 << 40
+MAX_LAYERS = 64
+
+
+def check_size(width: int, height: int) -> None:
+    if width < 1 or height < 1:
+        raise InputError(f"size must be at least 1x1, not {width}x{height}")
+    if max(width, height) > MAX_SIDE or width * height > MAX_PIXELS:
+        raise InputError(f"size {width}x{height} is past the limit of {MAX_SIDE:,} a side and {MAX_PIXELS:,} pixels")
+
+
+def _kernel_figure(path: str, name: str) -> int:
+    line = next(line for line in Path(path).read_text().splitlines() if line.startswith(name))
+    return int(line.split()[1]) * 1024
+
+
+def address_space_left() -> float:
+    """Bytes that `ulimit -v` still allows."""
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    if limit == resource.RLIM_INFINITY:
+        return float("inf")
+    with contextlib.suppress(OSError, StopIteration):
+        limit -= _kernel_figure("/proc/self/status", "VmSize")
+    return limit
+
+
+def available_memory() -> float:
+    """Bytes that can still be allocated: the least that the machine, the container and `ulimit -v` allow."""
+    bounds = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), address_space_left()]
+    with contextlib.suppress(OSError, StopIteration):
+        bounds.append(_kernel_figure("/proc/meminfo", "MemAvailable"))
+    with contextlib.suppress(OSError, ValueError):
+        bounds.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(bounds)
+
+
+def require_memory(needed: float, purpose: str) -> None:
+    """Refuses `purpose` if it needs more bytes than there are."""
+    available = available_memory()
+    if needed > available:
+        raise InputError(f"{purpose} needs {needed / 2**30:.1f} GiB of memory, and {available / 2**30:.1f} GiB is free")
