@@ -1,0 +1,1 @@
+"""Polar wavelets in two and three dimensions."""
