@@ -1,0 +1,64 @@
+"""Samples as one flat mapping from key to array, which is how files hold them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from .._errors import InputError
+from .._samples import EDGE_COLUMNS, HINT_RAY_COLUMNS, SAMPLE_COLUMNS, Samples, arrays_of
+from .source import Size
+
+LAYER_PREFIX = "layer_"
+# Keys of one group have the same number of rows. Layers belong to the first.
+GROUPS = {"samples": SAMPLE_COLUMNS, "hints": HINT_RAY_COLUMNS, "edges": EDGE_COLUMNS}
+# Of the .npz, CSV and EXR sample files that we write.
+FORMAT_VERSION = 1
+
+Arrays = dict[str, np.ndarray]
+
+
+def check_version(version: int) -> None:
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"format version {version} is newer than this polarfilter reads ({FORMAT_VERSION}); upgrade it"
+        )
+    if version < 1:
+        raise InputError(f"format version {version} does not exist")
+
+
+def group_of(key: str) -> str | None:
+    if key.startswith(LAYER_PREFIX):
+        return "samples"
+    return next((group for group, keys in GROUPS.items() if key in keys), None)
+
+
+def width_of(key: str) -> int:
+    """The key's number of columns; 0 for a flat array."""
+    return next((keys[key] for keys in GROUPS.values() if key in keys), 3)
+
+
+def flatten(samples: Samples) -> Arrays:
+    return arrays_of(samples) | {LAYER_PREFIX + name: layer for name, layer in samples.layers.items()}
+
+
+def to_samples(arrays: Mapping[str, np.ndarray], size: Size) -> Samples:
+    plain = {key: array for key, array in arrays.items() if not key.startswith(LAYER_PREFIX)}
+    layers = {key.removeprefix(LAYER_PREFIX): array for key, array in arrays.items() if key not in plain}
+    return Samples(size=size, layers=layers, **plain)
+
+
+class SameKeys:
+    """Chunks of one image must agree on their keys, though any may lack hint rays or edges altogether."""
+
+    def __init__(self) -> None:
+        self._expected: dict[str, set[str]] = {}
+
+    def check(self, arrays: Arrays) -> None:
+        for group in GROUPS:
+            keys = {key for key in arrays if group_of(key) == group}
+            if not any(len(arrays[key]) for key in keys):
+                continue
+            expected = self._expected.setdefault(group, keys)
+            for verb, odd, others in (("has", keys - expected, "lack"), ("lacks", expected - keys, "have")):
+                if odd:
+                    raise InputError(f"it {verb} {', '.join(sorted(odd))}, which the passes before it {others}")

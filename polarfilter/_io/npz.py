@@ -1,0 +1,178 @@
+"""NumPy's .npz: every array is read a slice at a time, side by side, compressed or not."""
+
+import contextlib
+import difflib
+import io
+import math
+import tokenize
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import IO, BinaryIO
+
+import numpy as np
+from numpy.lib import format as npy
+
+from .. import _limits
+from .._errors import InputError
+from .._samples import checked_size
+from .columns import FORMAT_VERSION, GROUPS, Arrays, check_version, group_of, to_samples, width_of
+from .files import InputFile
+from .positions import table_source
+from .request import Request
+from .source import CHUNK_ROWS, Header, Size, Source
+from .spool import Spool
+
+_METADATA = {"size": 2, "format_version": 1, "origin": 2, "display_window": 4}
+_BEST_DEFLATE_RATIO = 1032
+_LONGEST_NPY_HEADER = 10_240
+# Rows of a chunk shrink once they are wider than this, as with many layers or float64.
+_ROW_BYTES = 64
+
+
+def recognises(head: bytes) -> bool:
+    return head.startswith((b"PK\x03\x04", b"PK\x05\x06"))
+
+
+@dataclass(frozen=True)
+class _Member:
+    info: zipfile.ZipInfo
+    start: int
+    shape: tuple[int, ...]
+    column_major: bool
+    dtype: np.dtype
+
+
+def open_source(file: InputFile, request: Request) -> Source:
+    length = file.make_seekable()
+    with _archive(file) as archive:
+        found = {info.filename.removesuffix(".npy"): _member(archive, info, length) for info in archive.infolist()}
+        members = {key: member for key, member in found.items() if member}
+        metadata = {key: _read_small(archive, key, members.pop(key)) for key in _METADATA if key in members}
+    check_version(metadata.get("format_version", [FORMAT_VERSION])[0])
+    for key in ("xy", "rgb"):
+        if key not in members:
+            raise InputError(f"{key} is missing; the keys found are: {', '.join(found) or 'none'}")
+    for key in [key for key in members if group_of(key) is None]:
+        close = difflib.get_close_matches(key.lower(), [name for keys in GROUPS.values() for name in keys], 1)
+        request.note(f"the key {key!r} is not used" + (f"; did you mean {close[0]!r}?" if close else ""))
+        del members[key]
+    _check_shapes(members)
+    size = checked_size(metadata["size"]) if "size" in metadata else None
+    header = Header.checked(metadata.get("origin", (0, 0)), metadata.get("display_window"))
+    return table_source(file, lambda: _read(file, members), size, request, header)
+
+
+@contextlib.contextmanager
+def _archive(file: InputFile) -> Iterator[zipfile.ZipFile]:
+    try:
+        with file.open() as content, zipfile.ZipFile(content) as archive:
+            yield archive
+    except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, UnicodeError, OverflowError) as error:
+        raise InputError(f"the .npz is cut short or damaged ({error or 'it ends early'})") from None
+
+
+def _member(archive: zipfile.ZipFile, info: zipfile.ZipInfo, archive_length: int) -> _Member | None:
+    """The array's header, checked against the bytes that are really there; None if it is no array."""
+    key = info.filename.removesuffix(".npy")
+    if key == info.filename:
+        return None
+    if info.flag_bits & 1 or info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise InputError(f"{key!r} is encrypted, or compressed otherwise than numpy.savez_compressed does")
+    if not 0 <= info.header_offset <= archive_length - info.compress_size:
+        raise InputError(f"the .npz is cut short or damaged ({key!r} lies outside it)")
+    with archive.open(info) as content:
+        head = io.BytesIO(content.read(_LONGEST_NPY_HEADER))
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            read_header = npy.read_array_header_1_0 if npy.read_magic(head) == (1, 0) else npy.read_array_header_2_0
+            shape, column_major, dtype = read_header(head)
+    except (ValueError, TypeError, SyntaxError, RecursionError, tokenize.TokenError):
+        raise InputError(f"{key!r} has a damaged array header") from None
+    if dtype.hasobject:
+        raise InputError(f"{key!r} holds pickled objects, which are never loaded; save plain numeric arrays")
+    ratio = 1 if info.compress_type == zipfile.ZIP_STORED else _BEST_DEFLATE_RATIO
+    held = min(info.file_size, info.compress_size * ratio) - head.tell()
+    if min(shape, default=0) < 0 or math.prod(shape) * dtype.itemsize != held:
+        raise InputError(f"the header of {key!r} claims shape {shape} of {dtype}, but {held:,} bytes follow it")
+    return _Member(info, head.tell(), shape, column_major, dtype)
+
+
+def _read_small(archive: zipfile.ZipFile, key: str, member: _Member) -> list[int]:
+    count = _METADATA[key]
+    if math.prod(member.shape) != count or member.dtype.kind not in "fiu":
+        raise InputError(f"{key} must be {count} whole numbers, not shape {member.shape} of {member.dtype}")
+    values = np.frombuffer(archive.read(member.info), member.dtype, offset=member.start)
+    if not np.isfinite(values).all() or (values != np.floor(values)).any():
+        raise InputError(f"{key} must be whole numbers, not {values.tolist()}")
+    return [int(value) for value in values]
+
+
+def _check_shapes(members: dict[str, _Member]) -> None:
+    for key, member in members.items():
+        positions = next(iter(GROUPS[str(group_of(key))]))
+        if positions not in members:
+            raise InputError(f"{key} is given without {positions}")
+        if member.dtype.kind not in "fiub":
+            raise InputError(f"{key} must hold real numbers, not {member.dtype}")
+        rows, width = members[positions].shape[:1], width_of(key)
+        allowed = [(*rows, width)] if width else [rows, (*rows, 1)]
+        if not rows or (member.shape not in allowed and not member.shape == rows == (0,)):
+            count = "N" if key == positions or not rows else rows[0]
+            raise InputError(f"{key} must have shape ({count},{f' {width}' if width else ''}), not {member.shape}")
+        if rows[0] > _limits.MAX_SAMPLES:
+            raise InputError(f"{rows[0]:,} samples are past the limit of {_limits.MAX_SAMPLES:,}")
+    to_samples({key: np.empty(0) for key in members}, (1, 1))
+
+
+def _read(file: InputFile, members: dict[str, _Member]) -> Iterator[tuple[Arrays, float]]:
+    """Each chunk takes an equal share of the samples, the hint rays and the edges."""
+    total = sum(member.info.file_size for member in members.values())
+    count = math.ceil(max(members["xy"].shape[0], total / _ROW_BYTES) / CHUNK_ROWS)
+    with _archive(file) as archive:
+        readers = {key: _slices(archive, member, count) for key, member in members.items()}
+        for index in range(count):
+            yield {key: next(reader) for key, reader in readers.items()}, (index + 1) / count
+
+
+def _slices(archive: zipfile.ZipFile, member: _Member, count: int) -> Iterator[np.ndarray]:
+    rows, width = member.shape[0], math.prod(member.shape[1:])
+    # A Fortran-order array holds one whole column after another, so each column has a cursor of its own.
+    cursors = [archive.open(member.info) for _ in range(width if member.column_major else 1)]
+    for column, cursor in enumerate(cursors):
+        _skip(cursor, member.start + column * rows * member.dtype.itemsize)
+    for index in range(count):
+        taken = rows * (index + 1) // count - rows * index // count
+        pieces = [_take(cursor, taken * width // len(cursors), member.dtype) for cursor in cursors]
+        yield (np.stack(pieces, axis=1) if len(pieces) > 1 else pieces[0]).reshape(taken, *member.shape[1:])
+
+
+def _skip(cursor: IO[bytes], length: int) -> None:
+    # Reading, unlike seeking, keeps the checksum going on every version of Python.
+    for start in range(0, length, CHUNK_ROWS):
+        cursor.read(min(CHUNK_ROWS, length - start))
+
+
+def _take(cursor: IO[bytes], count: int, dtype: np.dtype) -> np.ndarray:
+    data = cursor.read(count * dtype.itemsize)
+    if len(data) < count * dtype.itemsize:
+        raise EOFError
+    return np.frombuffer(data, dtype)
+
+
+def write(file: BinaryIO, spool: Spool, size: Size, header: Header) -> None:
+    metadata = {"size": size, "format_version": FORMAT_VERSION}
+    if header.display is not None:
+        metadata |= {"origin": header.origin, "display_window": header.display}
+    with zipfile.ZipFile(file, "w") as archive:
+        for key, value in metadata.items():
+            with archive.open(f"{key}.npy", "w") as member:
+                npy.write_array(member, np.array(value))
+        for key, column in spool.columns.items():
+            with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
+                description = {"descr": column.dtype.str, "fortran_order": False, "shape": column.shape}
+                npy.write_array_header_1_0(member, description)
+                for block in column.blocks(CHUNK_ROWS):
+                    member.write(block.tobytes())
