@@ -11,8 +11,8 @@ def describe(failure: BaseException) -> str:
     if isinstance(failure, MemoryError):
         return "out of memory: free some, or use fewer --threads, a smaller --scale or a crop"
     if isinstance(failure, OSError) and failure.strerror:
-        return one_line(f"{failure.filename}: {failure.strerror}" if failure.filename else failure.strerror)
-    return one_line(str(failure))
+        return f"{failure.filename}: {failure.strerror}" if failure.filename else failure.strerror
+    return str(failure) if isinstance(failure, EXPECTED_FAILURES) else f"{type(failure).__name__}: {failure}"
 
 
 def one_line(text: str) -> str:

@@ -5,19 +5,20 @@ so that `--help` answers at once.
 """
 
 import argparse
+import contextlib
 import importlib
-import importlib.util
 import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
 from .._errors import InputError
 from .._failures import EXPECTED_FAILURES, describe
+from .console import BAD_INPUT, print_error
 
 VERBS = ("reconstruct", "render", "demo", "info", "compare", "convert", "slice")
-BAD_INPUT = 2
 EXAMPLES = """\
 examples:
   polarfilter demo
@@ -48,19 +49,33 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"polarfilter {__version__}")
     subparsers = parser.add_subparsers(title="verbs", metavar="VERB", required=True)
     for verb in VERBS:
-        if importlib.util.find_spec(f"{__name__}.{verb}"):
+        with contextlib.suppress(ModuleNotFoundError):
             importlib.import_module(f"{__name__}.{verb}").add_parser(subparsers)
     return parser
+
+
+@contextlib.contextmanager
+def _unwinding_on_sigterm() -> Iterator[None]:
+    """Farm managers stop a job with SIGTERM. Unwinding, as for Ctrl-C, removes partial and temporary files."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs the command, and returns its exit status."""
     try:
-        args = build_parser().parse_args(argv)
-        return args.run(args)
+        with _unwinding_on_sigterm():
+            args = build_parser().parse_args(argv)
+            return args.run(args)
     except KeyboardInterrupt:
         print("polarfilter: interrupted", file=sys.stderr)
         return 128 + signal.SIGINT
     except EXPECTED_FAILURES as failure:
-        print(f"polarfilter: error: {describe(failure)}", file=sys.stderr)
+        print_error(describe(failure))
         return BAD_INPUT
