@@ -1,8 +1,9 @@
 """All input and output. Readers yield chunks of samples and know nothing of wavelets."""
 
-from .images import IMAGE_SUFFIXES, png_bytes, read_image, write_image
+from .images import IMAGE_SUFFIXES, read_image, write_image
 from .inputs import open_inputs, read_samples
 from .output import atomic_output, check_output
+from .png import png_bytes
 from .source import Header, Source
 from .writers import SAMPLE_SUFFIXES, write_samples
 

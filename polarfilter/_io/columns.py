@@ -1,6 +1,6 @@
 """Samples as one flat mapping from key to array, which is how files hold them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -13,6 +13,8 @@ LAYER_PREFIX = "layer_"
 GROUPS = {"samples": SAMPLE_COLUMNS, "hints": HINT_RAY_COLUMNS, "edges": EDGE_COLUMNS}
 # Of the .npz, CSV and EXR sample files that we write.
 FORMAT_VERSION = 1
+
+_COLUMN_NAMES = {"xy": ["x", "y"], "rgb": ["r", "g", "b"], "normal": ["nx", "ny", "nz"]}
 
 Arrays = dict[str, np.ndarray]
 
@@ -35,6 +37,22 @@ def group_of(key: str) -> str | None:
 def width_of(key: str) -> int:
     """The key's number of columns; 0 for a flat array."""
     return next((keys[key] for keys in GROUPS.values() if key in keys), 3)
+
+
+def column_names(key: str) -> list[str]:
+    """What the key's columns are called in CSV and in our EXR layout."""
+    if not width_of(key):
+        return [key]
+    prefix, _, stem = ("", "", key) if key.startswith(LAYER_PREFIX) else key.rpartition("_")
+    names = _COLUMN_NAMES.get(stem, [f"{stem}_{colour}" for colour in "rgb"])
+    return [f"{prefix}_{name}" if prefix else name for name in names[: width_of(key)]]
+
+
+def keys_among(names: Collection[str]) -> dict[str, list[str]]:
+    """The keys whose columns are all among `names`."""
+    layers = [name.removesuffix("_r") for name in names if name.startswith(LAYER_PREFIX)]
+    keys = [key for group in GROUPS.values() for key in group] + layers
+    return {key: column_names(key) for key in keys if all(name in names for name in column_names(key))}
 
 
 def flatten(samples: Samples) -> Arrays:

@@ -40,11 +40,12 @@ class InputFile:
         # None for a pipe.
         self.length: int | None = None
         with naming(self.name):
-            self.head = self._read_head()
-            if not self.head:
+            self._open_pipe()
+            self._pipe_head = self._pipe.read(HEAD_BYTES) if self._pipe else b""
+            if not (self._pipe_head or self.length):
                 raise InputError("it is empty")
 
-    def _read_head(self) -> bytes:
+    def _open_pipe(self) -> None:
         if self._path == "-":
             if sys.stdin is None or sys.stdin.isatty():
                 raise InputError("nothing is piped in")
@@ -54,10 +55,15 @@ class InputFile:
         else:
             self._pipe = open(self._path, "rb")  # noqa: SIM115
             weakref.finalize(self, self._pipe.close)
+
+    def head(self) -> bytes:
         if self._pipe is not None:
-            return self._pipe.read(HEAD_BYTES)
+            return self._pipe_head
         with self.open() as file:
             return file.read(HEAD_BYTES)
+
+    def fraction(self, bytes_read: int) -> float:
+        return bytes_read / self.length if self.length else 0.0
 
     def open(self) -> BinaryIO:
         """The content from its first byte. A pipe gives it once."""
@@ -66,7 +72,7 @@ class InputFile:
         if self._pipe_is_spent:
             raise InputError("a pipe can be read only once")
         self._pipe_is_spent = True
-        return cast(BinaryIO, io.BufferedReader(_Rewound(self.head, self._pipe)))
+        return cast(BinaryIO, io.BufferedReader(_Rewound(self._pipe_head, self._pipe)))
 
     def make_seekable(self) -> int:
         """Copies a pipe to a temporary file, for formats that cannot be read front to back. Returns the length."""

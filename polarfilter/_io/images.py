@@ -1,13 +1,14 @@
 """Finished images: linear EXR and sRGB PNG."""
 
-import io
 from collections.abc import Mapping
 
 import numpy as np
-import OpenEXR
-from PIL import Image
 
-from .files import naming
+from .._errors import InputError
+from . import npz, png
+from .exr import container
+from .exr import image as exr
+from .files import InputFile, naming
 from .output import atomic_output, checked_suffix
 from .source import Header, PathLike
 
@@ -25,26 +26,33 @@ def write_image(
     exposure: float = 0.0,
     half: bool = False,
 ) -> list[str]:
-    suffix = checked_suffix(path, IMAGE_SUFFIXES)
-    with atomic_output(path) as partial:
+    """Writes atomically, and returns warnings. `header` is the input's, which was 1 / `scale` times this size."""
+    suffix, header = checked_suffix(path, IMAGE_SUFFIXES), header or Header()
+    with atomic_output(path) as partial, partial.open("wb") as file:
         if suffix == ".png":
-            partial.write_bytes(png_bytes(image, alpha, exposure))
-        else:
-            planes = {"RGB": image, **({} if alpha is None else {"A": alpha}), **(layers or {})}
-            planes = {name: np.ascontiguousarray(plane, np.float32) for name, plane in planes.items()}
-            OpenEXR.File({"compression": OpenEXR.ZIP_COMPRESSION}, planes).write(str(partial))
-    return []
+            file.write(png.png_bytes(_in_srgb_primaries(image, header), alpha, exposure))
+            return [f"PNG holds no layers, so {', '.join(layers)} are left out; EXR keeps them"] if layers else []
+        groups = {"": image} | {f"{name}.": layer for name, layer in (layers or {}).items()}
+        planes = {group + name: rgb[..., index] for group, rgb in groups.items() for index, name in enumerate("RGB")}
+        return exr.write(file, planes | ({} if alpha is None else {"A": alpha}), header, scale, half)
 
 
-def png_bytes(image: np.ndarray, alpha: np.ndarray | None = None, exposure: float = 0.0) -> bytes:
-    linear = np.clip(image * 2.0**exposure, 0, 1)
-    encoded = np.where(linear <= 0.0031308, 12.92 * linear, 1.055 * linear ** (1 / 2.4) - 0.055)
-    content = io.BytesIO()
-    Image.fromarray(np.rint(encoded * 255).astype(np.uint8)).save(content, "PNG")
-    return content.getvalue()
+def _in_srgb_primaries(image: np.ndarray, header: Header) -> np.ndarray:
+    if "chromaticities" not in header.attributes:
+        return image
+    matrix = png.to_srgb_primaries(container.unpacked(header.attributes, "chromaticities", "chromaticities"))
+    return image if matrix is None else image @ matrix.T
 
 
 def read_image(path: PathLike) -> np.ndarray:
-    with naming(path):
-        channels = OpenEXR.File(str(path), separate_channels=True).channels()
-        return np.stack([channels[name].pixels for name in "RGB"], axis=-1).astype(np.float32)
+    """Linear float32 of shape (height, width, 3), from EXR, PNG, or an .npz that holds it as `rgb`."""
+    file = InputFile(path)
+    with naming(file.name):
+        head = file.head()
+        if head.startswith(container.MAGIC):
+            return exr.read(file)
+        if head.startswith(png.MAGIC):
+            return png.read(file)
+        if npz.recognises(head):
+            return npz.read_image(file)
+        raise InputError("it is not an EXR, PNG or .npz image")

@@ -1,26 +1,39 @@
 """Recognises each input's format, and joins several inputs as passes of one image."""
 
+import os
 from collections.abc import Iterable
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError
 from .._samples import Samples, checked_size
-from . import npz
+from . import npz, png, raw, sbmc
 from .columns import SameKeys, flatten, to_samples
+from .csv import reader as csv
+from .exr import reader as exr
 from .files import InputFile, naming
 from .request import Request
 from .source import PathLike, Source, Stream
 
 # Each has recognises(head) and open_source(file, request). The first that recognises a file reads it.
-_FORMATS = (npz,)
+_FORMATS = (npz, exr, sbmc, csv, raw)
+_NOT_SAMPLES = {
+    (png.MAGIC, b"\xff\xd8\xff\xe0", b"\xff\xd8\xff\xe1"): "it is an 8-bit picture; give samples or a linear EXR",
+    (b"\x1f\x8b\x08",): "it is compressed with gzip; pipe it through zcat, and give - as the input",
+    (b"\x93NUMPY",): "it is one .npy array; save xy, rgb and size with numpy.savez",
+    (b"version https://git-lfs",): "it is a Git LFS pointer; run git lfs pull",
+}
 
 
 def open_inputs(paths: Iterable[PathLike], *, size: ArrayLike | None = None, channels: str | None = None) -> Source:
     """Checks every input's header; the samples are read when the chunks are asked for."""
-    request = Request(None if size is None else checked_size(size), channels)
-    files = [InputFile(path) for path in paths]
+    return open_requested(paths, Request(None if size is None else checked_size(size), channels))
+
+
+def open_requested(paths: Iterable[PathLike], request: Request) -> Source:
+    files = [InputFile(name) for path in paths for name in _files_in(path)]
     if not files:
         raise InputError("no input is given")
     sources = [_open(file, request) for file in files]
@@ -33,12 +46,25 @@ def open_inputs(paths: Iterable[PathLike], *, size: ArrayLike | None = None, cha
     return Source(first.size, lambda: _joined(files, sources), first.header, request.notes)
 
 
+def _files_in(path: PathLike) -> Iterable[PathLike]:
+    """SBMC keeps an image as a folder of tiles."""
+    if not os.path.isdir(path):
+        return [path]
+    if tiles := sorted(Path(path).glob("*.bin")):
+        return tiles
+    raise InputError(f"{path}: it is a folder with no SBMC .bin tiles; name the files in it")
+
+
 def _open(file: InputFile, request: Request) -> Source:
     with naming(file.name):
+        head = file.head()
+        for signatures, refusal in _NOT_SAMPLES.items():
+            if head.startswith(signatures):
+                raise InputError(refusal)
         for reader in _FORMATS:
-            if reader.recognises(file.head):
+            if reader.recognises(head):
                 return reader.open_source(file, request)
-        raise InputError("the format is not recognised")
+        raise InputError("the format is not recognised: it is not .npz, EXR, CSV, SBMC or little-endian float32 rows")
 
 
 def _window(source: Source) -> str:

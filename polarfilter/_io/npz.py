@@ -7,10 +7,9 @@ import math
 import tokenize
 import warnings
 import zipfile
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import IO, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 from numpy.lib import format as npy
@@ -18,12 +17,14 @@ from numpy.lib import format as npy
 from .. import _limits
 from .._errors import InputError
 from .._samples import checked_size
+from .channels import listing
 from .columns import FORMAT_VERSION, GROUPS, Arrays, check_version, group_of, to_samples, width_of
 from .files import InputFile
 from .positions import table_source
 from .request import Request
 from .source import CHUNK_ROWS, Header, Size, Source
 from .spool import Spool
+from .zip_member import MemberReader
 
 _METADATA = {"size": 2, "format_version": 1, "origin": 2, "display_window": 4}
 _BEST_DEFLATE_RATIO = 1032
@@ -46,15 +47,15 @@ class _Member:
 
 
 def open_source(file: InputFile, request: Request) -> Source:
-    length = file.make_seekable()
-    with _archive(file) as archive:
-        found = {info.filename.removesuffix(".npy"): _member(archive, info, length) for info in archive.infolist()}
-        members = {key: member for key, member in found.items() if member}
-        metadata = {key: _read_small(archive, key, members.pop(key)) for key in _METADATA if key in members}
+    request.refuse_channels()
+    found = _members(file)
+    members = {key: member for key, member in found.items() if key not in _METADATA}
+    with _opened(file) as content:
+        metadata = {key: _read_small(content, key, found[key]) for key in _METADATA if key in found}
     check_version(metadata.get("format_version", [FORMAT_VERSION])[0])
     for key in ("xy", "rgb"):
         if key not in members:
-            raise InputError(f"{key} is missing; the keys found are: {', '.join(found) or 'none'}")
+            raise InputError(f"{key} is missing; the keys found are: {listing(found) or 'none'}")
     for key in [key for key in members if group_of(key) is None]:
         close = difflib.get_close_matches(key.lower(), [name for keys in GROUPS.values() for name in keys], 1)
         request.note(f"the key {key!r} is not used" + (f"; did you mean {close[0]!r}?" if close else ""))
@@ -65,26 +66,39 @@ def open_source(file: InputFile, request: Request) -> Source:
     return table_source(file, lambda: _read(file, members), size, request, header)
 
 
+def read_image(file: InputFile) -> np.ndarray:
+    member = _members(file).get("rgb")
+    if member is None or len(member.shape) != 3 or member.shape[2] != 3 or member.dtype.kind != "f":
+        raise InputError("it holds no image: that would be the key rgb, with floats of shape (height, width, 3)")
+    _limits.check_size(member.shape[1], member.shape[0])
+    _limits.require_memory(2 * member.info.file_size, "its image")
+    with _opened(file) as content:
+        return _read_whole(content, member).astype(np.float32)
+
+
 @contextlib.contextmanager
-def _archive(file: InputFile) -> Iterator[zipfile.ZipFile]:
+def _opened(file: InputFile) -> Iterator[BinaryIO]:
     try:
-        with file.open() as content, zipfile.ZipFile(content) as archive:
-            yield archive
-    except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, UnicodeError, OverflowError) as error:
-        raise InputError(f"the .npz is cut short or damaged ({error or 'it ends early'})") from None
+        with file.open() as content:
+            yield content
+    except (zipfile.BadZipFile, NotImplementedError, UnicodeError) as error:
+        raise InputError(f"the .npz is cut short or damaged ({error})") from None
 
 
-def _member(archive: zipfile.ZipFile, info: zipfile.ZipInfo, archive_length: int) -> _Member | None:
-    """The array's header, checked against the bytes that are really there; None if it is no array."""
-    key = info.filename.removesuffix(".npy")
-    if key == info.filename:
-        return None
+def _members(file: InputFile) -> dict[str, _Member]:
+    length = file.make_seekable()
+    with _opened(file) as content, zipfile.ZipFile(content) as archive:
+        arrays = {info.filename[:-4]: info for info in archive.infolist() if info.filename.endswith(".npy")}
+        return {key: _member(content, key, info, length) for key, info in arrays.items()}
+
+
+def _member(content: BinaryIO, key: str, info: zipfile.ZipInfo, archive_length: int) -> _Member:
+    """The array's header, checked against the bytes that are really there."""
     if info.flag_bits & 1 or info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise InputError(f"{key!r} is encrypted, or compressed otherwise than numpy.savez_compressed does")
     if not 0 <= info.header_offset <= archive_length - info.compress_size:
         raise InputError(f"the .npz is cut short or damaged ({key!r} lies outside it)")
-    with archive.open(info) as content:
-        head = io.BytesIO(content.read(_LONGEST_NPY_HEADER))
+    head = io.BytesIO(MemberReader(content, info).read(min(_LONGEST_NPY_HEADER, info.file_size), np.dtype("u1")).data)
     try:
         with warnings.catch_warnings(action="ignore"):
             read_header = npy.read_array_header_1_0 if npy.read_magic(head) == (1, 0) else npy.read_array_header_2_0
@@ -100,11 +114,18 @@ def _member(archive: zipfile.ZipFile, info: zipfile.ZipInfo, archive_length: int
     return _Member(info, head.tell(), shape, column_major, dtype)
 
 
-def _read_small(archive: zipfile.ZipFile, key: str, member: _Member) -> list[int]:
+def _read_whole(content: BinaryIO, member: _Member) -> np.ndarray:
+    reader = MemberReader(content, member.info)
+    reader.skip(member.start)
+    values = reader.read(math.prod(member.shape), member.dtype)
+    return values.reshape(member.shape, order="F" if member.column_major else "C")
+
+
+def _read_small(content: BinaryIO, key: str, member: _Member) -> list[int]:
     count = _METADATA[key]
     if math.prod(member.shape) != count or member.dtype.kind not in "fiu":
         raise InputError(f"{key} must be {count} whole numbers, not shape {member.shape} of {member.dtype}")
-    values = np.frombuffer(archive.read(member.info), member.dtype, offset=member.start)
+    values = _read_whole(content, member).ravel()
     if not np.isfinite(values).all() or (values != np.floor(values)).any():
         raise InputError(f"{key} must be whole numbers, not {values.tolist()}")
     return [int(value) for value in values]
@@ -131,39 +152,28 @@ def _read(file: InputFile, members: dict[str, _Member]) -> Iterator[tuple[Arrays
     """Each chunk takes an equal share of the samples, the hint rays and the edges."""
     total = sum(member.info.file_size for member in members.values())
     count = math.ceil(max(members["xy"].shape[0], total / _ROW_BYTES) / CHUNK_ROWS)
-    with _archive(file) as archive:
-        readers = {key: _slices(archive, member, count) for key, member in members.items()}
+    with _opened(file) as content:
+        readers = {key: _slices(content, member, count) for key, member in members.items()}
         for index in range(count):
             yield {key: next(reader) for key, reader in readers.items()}, (index + 1) / count
 
 
-def _slices(archive: zipfile.ZipFile, member: _Member, count: int) -> Iterator[np.ndarray]:
+def _slices(content: BinaryIO, member: _Member, count: int) -> Iterator[np.ndarray]:
     rows, width = member.shape[0], math.prod(member.shape[1:])
-    # A Fortran-order array holds one whole column after another, so each column has a cursor of its own.
-    cursors = [archive.open(member.info) for _ in range(width if member.column_major else 1)]
-    for column, cursor in enumerate(cursors):
-        _skip(cursor, member.start + column * rows * member.dtype.itemsize)
-    for index in range(count):
-        taken = rows * (index + 1) // count - rows * index // count
-        pieces = [_take(cursor, taken * width // len(cursors), member.dtype) for cursor in cursors]
-        yield (np.stack(pieces, axis=1) if len(pieces) > 1 else pieces[0]).reshape(taken, *member.shape[1:])
+    # A Fortran-order array holds one whole column after another, so each column has a reader of its own.
+    readers = [MemberReader(content, member.info) for _ in range(width if member.column_major else 1)]
+    for column, reader in enumerate(readers):
+        reader.skip(member.start + column * rows * member.dtype.itemsize)
+
+    def take(taken: int) -> np.ndarray:
+        pieces = [reader.read(taken * width // len(readers), member.dtype) for reader in readers]
+        return (np.stack(pieces, axis=1) if len(pieces) > 1 else pieces[0]).reshape(taken, *member.shape[1:])
+
+    return (take(rows * (index + 1) // count - rows * index // count) for index in range(count))
 
 
-def _skip(cursor: IO[bytes], length: int) -> None:
-    # Reading, unlike seeking, keeps the checksum going on every version of Python.
-    for start in range(0, length, CHUNK_ROWS):
-        cursor.read(min(CHUNK_ROWS, length - start))
-
-
-def _take(cursor: IO[bytes], count: int, dtype: np.dtype) -> np.ndarray:
-    data = cursor.read(count * dtype.itemsize)
-    if len(data) < count * dtype.itemsize:
-        raise EOFError
-    return np.frombuffer(data, dtype)
-
-
-def write(file: BinaryIO, spool: Spool, size: Size, header: Header) -> None:
-    metadata = {"size": size, "format_version": FORMAT_VERSION}
+def write(file: BinaryIO, spool: Spool, size: Size, header: Header) -> list[str]:
+    metadata: dict[str, object] = {"size": size, "format_version": FORMAT_VERSION}
     if header.display is not None:
         metadata |= {"origin": header.origin, "display_window": header.display}
     with zipfile.ZipFile(file, "w") as archive:
@@ -175,4 +185,5 @@ def write(file: BinaryIO, spool: Spool, size: Size, header: Header) -> None:
                 description = {"descr": column.dtype.str, "fortran_order": False, "shape": column.shape}
                 npy.write_array_header_1_0(member, description)
                 for block in column.blocks(CHUNK_ROWS):
-                    member.write(block.tobytes())
+                    member.write(block.reshape(-1).view(np.uint8).data)
+    return []

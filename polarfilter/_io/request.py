@@ -1,9 +1,12 @@
 """What the caller says about the inputs, and where readers leave their notes."""
 
 from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
 from .._errors import InputError
 from .source import Size
+
+State = TypeVar("State")
 
 
 @dataclass(frozen=True)
@@ -12,6 +15,18 @@ class Request:
     # The text of --channels.
     channels: str | None = None
     notes: list[str] = field(default_factory=list)
+    _shared: dict[type, Any] = field(default_factory=dict)
+
+    def shared(self, kind: type[State]) -> State:
+        """One object of this kind for all the inputs, for readers that compare them."""
+        return self._shared.setdefault(kind, kind())
+
+    def mapped_keys(self) -> set[str]:
+        return {entry.partition("=")[0].strip().lower() for entry in (self.channels or "").split(",") if "=" in entry}
+
+    def refuse_channels(self) -> None:
+        if self.channels:
+            raise InputError("its keys are fixed, so --channels does not apply")
 
     def note(self, text: str) -> None:
         """Adds a note once, however many passes give rise to it."""

@@ -54,6 +54,7 @@ class Source:
     fraction_read: float = 0.0
 
     def chunks(self) -> Iterator[Samples]:
-        for chunk, self.fraction_read in self.read():
+        for chunk, fraction in self.read():
+            self.fraction_read = fraction
             yield chunk
         self.fraction_read = 1.0

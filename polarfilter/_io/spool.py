@@ -1,10 +1,10 @@
 """Chunks gathered on disk, key by key, for formats that must state their length before their rows."""
 
 import contextlib
+import io
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from .columns import Arrays
 class Column:
     """One key's rows."""
 
-    def __init__(self, file: IO[bytes], like: np.ndarray) -> None:
+    def __init__(self, file: io.BufferedRandom, like: np.ndarray) -> None:
         self._file = file
         self.dtype = like.dtype
         self.shape: tuple[int, ...] = (0, *like.shape[1:])
@@ -27,7 +27,7 @@ class Column:
         self._file.seek(0)
         for start in range(0, self.shape[0], rows):
             block = np.empty((min(rows, self.shape[0] - start), *self.shape[1:]), self.dtype)
-            block.reshape(-1)[:] = np.frombuffer(self._file.read(block.nbytes), self.dtype)
+            self._file.readinto(block.reshape(-1).view(np.uint8).data)
             yield block
 
 

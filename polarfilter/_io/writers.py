@@ -6,17 +6,19 @@ from .._errors import InputError
 from .._samples import Samples
 from . import npz
 from .columns import SameKeys, flatten
+from .csv import writer as csv
+from .exr import table
 from .output import atomic_output, checked_suffix
 from .source import Header, PathLike, Size
 from .spool import Spool
 
-_WRITERS = {".npz": npz.write}
+_WRITERS = {".exr": table.write, ".npz": npz.write, ".csv": csv.write}
 SAMPLE_SUFFIXES = tuple(_WRITERS)
 
 
-def write_samples(path: PathLike, chunks: Iterable[Samples], size: Size, header: Header | None = None) -> int:
-    """Writes atomically and in bounded memory. Returns the number of samples."""
-    write = _WRITERS[checked_suffix(path, SAMPLE_SUFFIXES)]
+def write_samples(path: PathLike, chunks: Iterable[Samples], size: Size, header: Header | None = None) -> list[str]:
+    """Writes atomically and in bounded memory. Returns warnings."""
+    write, header = _WRITERS[checked_suffix(path, SAMPLE_SUFFIXES)], header or Header()
     with atomic_output(path) as partial, Spool(partial.parent) as spool:
         keys = SameKeys()
         for chunk in chunks:
@@ -26,5 +28,7 @@ def write_samples(path: PathLike, chunks: Iterable[Samples], size: Size, header:
         if "xy" not in spool.columns:
             raise InputError(f"there are no samples to write to {path}")
         with partial.open("wb") as file:
-            write(file, spool, size, header or Header())
-        return spool.columns["xy"].shape[0]
+            warnings = write(file, spool, size, header)
+    if "chromaticities" in header.attributes and write is not table.write:
+        warnings.append("only EXR keeps the input's chromaticities; the colours are unchanged, but no longer labelled")
+    return warnings

@@ -1,0 +1,1 @@
+"""Samples as text, in the many ways that people and spreadsheets save it."""

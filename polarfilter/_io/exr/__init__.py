@@ -1,0 +1,1 @@
+"""OpenEXR: our own sample layout, deep samples, passes, and ordinary images."""

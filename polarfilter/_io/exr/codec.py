@@ -1,0 +1,141 @@
+"""Decodes and encodes one band of rows, by passing it through the OpenEXR package as a small file in memory."""
+
+import contextlib
+import io
+import itertools
+import os
+import threading
+from collections.abc import Iterable, Iterator, Mapping
+from typing import BinaryIO
+
+import numpy as np
+import OpenEXR
+
+from ... import _limits
+from ..._errors import InputError
+from . import container
+from .container import Attributes, Part, damaged, packed, packed_window
+
+# A band's decoded size. It is held about three times over while it is decoded.
+BAND_BYTES = 16 << 20
+# What the package spends on each pixel of each deep channel, for which it makes a Python array.
+_DEEP_CELL_BYTES = 160
+_LONGEST_CHANNEL_NAME = 255
+_DEFAULTS = {
+    "lineOrder": packed("lineOrder", 0),
+    "pixelAspectRatio": packed("float", 1),
+    "screenWindowCenter": packed("v2f", 0, 0),
+    "screenWindowWidth": packed("float", 1),
+}
+_silence = threading.Lock()
+
+Planes = Mapping[str, np.ndarray]
+
+
+def row_bytes(file: BinaryIO, part: Part) -> int:
+    """The most memory that one row of pixels takes once it is decoded."""
+    if not part.deep:
+        return part.size[0] * 4 * len(part.channels)
+    heaviest = max(sum(container.read_leader(file, part, offset)[0][-1] for offset in row) for row in part.offsets)
+    return heaviest // part.chunk_size[1] + part.size[0] * _DEEP_CELL_BYTES * len(part.channels)
+
+
+def bands(file: BinaryIO, parts: Iterable[Part]) -> list[range]:
+    """Ranges of rows that split few chunks, for parts of one size that are read together."""
+    parts = list(parts)
+    height = parts[0].size[1]
+    # Subsampled channels need an even number of rows.
+    step = max(max(part.chunk_size[1], 2 if part.subsampled else 1) for part in parts)
+    per_row = sum(row_bytes(file, part) for part in parts)
+    rows = min(height, step * max(1, BAND_BYTES // (per_row * step)))
+    _limits.require_memory(3 * rows * per_row, f"a band of {rows} rows")
+    return [range(top, min(top + rows, height)) for top in range(0, height, rows)]
+
+
+def decode(file: BinaryIO, part: Part, rows: range) -> Planes:
+    """Each channel as a (rows, width) array; for a deep part, an array of arrays with None for empty pixels."""
+    step = part.chunk_size[1]
+    first, last = rows.start // step, -(-rows.stop // step)
+    chunks = [container.read_chunk(file, part, offset) for offset in part.offsets[first:last].flat]
+    if part.compression == 0 and not (part.deep or part.tiled or part.subsampled):
+        return _view_plain(part, chunks, rows)
+    top, bottom = first * step, min(last * step, part.size[1])
+    window = packed_window((part.origin[0], part.origin[1] + top), (part.size[0], bottom - top))
+    attributes = _DEFAULTS | {name: part.attributes[name] for name in ("channels", "compression", "type")}
+    attributes |= {"dataWindow": window, "displayWindow": window}
+    if part.deep:
+        attributes |= {"name": ("string", b"band"), "version": packed("int", 1)}
+    if part.tiled:
+        attributes["tiles"] = packed("tiledesc", *part.chunk_size, 0)
+        chunks = [((x, max(y, first) - first, *rest), data) for (x, y, *rest), data in chunks]
+    band = io.BytesIO()
+    container.write_file(band, [(Part(attributes), (part.leader.pack(*leader) + data for leader, data in chunks))])
+    del chunks
+    return {name: plane[rows.start - top : rows.stop - top] for name, plane in _read_with_package(band, part).items()}
+
+
+def _view_plain(part: Part, chunks: list[tuple[tuple[int, ...], bytes]], rows: range) -> Planes:
+    """Uncompressed rows hold one channel after another, and need no decoding."""
+    length = part.size[0] * sum(dtype.itemsize for dtype in part.channels.values())
+    if any(leader != (part.origin[1] + row, length) for row, (leader, _) in zip(rows, chunks, strict=True)):
+        raise damaged("its rows do not match its header")
+    layout = np.dtype([(name, dtype, (part.size[0],)) for name, dtype in sorted(part.channels.items())])
+    table = np.frombuffer(b"".join(data for _, data in chunks), layout)
+    return {name: table[name] for name in part.channels}
+
+
+def _read_with_package(band: io.BytesIO, part: Part) -> Planes:
+    band.seek(0)
+    planes = {}
+    with _silenced(), contextlib.suppress(RuntimeError, ValueError, MemoryError):
+        # The package reports most damage by leaving the part out.
+        for decoded in OpenEXR.File(band, separate_channels=True).parts:
+            planes = {name: channel.pixels for name, channel in decoded.channels.items()}
+    if planes.keys() != part.channels.keys():
+        raise damaged("its pixels do not decode to what its header claims")
+    return planes
+
+
+@contextlib.contextmanager
+def _silenced() -> Iterator[None]:
+    """The package prints its complaints, from C and from Python, which would spoil our one-line message."""
+    with _silence, open(os.devnull, "w") as null, contextlib.redirect_stdout(null), contextlib.ExitStack() as undo:
+        for descriptor in (1, 2):
+            with contextlib.suppress(OSError):
+                saved = os.dup(descriptor)
+                undo.callback(os.close, saved)
+                undo.callback(os.dup2, saved, descriptor)
+                os.dup2(null.fileno(), descriptor)
+        yield
+
+
+def encode(attributes: Attributes, bands: Iterable[Planes], *, compress: bool) -> tuple[Part, Iterator[bytes]]:
+    """A scanline part for `container.write_file`. Every band but the last must have a multiple of 16 rows."""
+    encoded = _encode_bands(container.unpacked_window(attributes, "dataWindow")[0], bands, compress)
+    part, chunks = next(encoded)
+    structure = {name: part.attributes[name] for name in ("channels", "compression", "type")}
+    later = itertools.chain.from_iterable(chunks for _, chunks in encoded)
+    return Part(_DEFAULTS | attributes | structure), itertools.chain(chunks, later)
+
+
+def _encode_bands(
+    origin: tuple[int, int], bands: Iterable[Planes], compress: bool
+) -> Iterator[tuple[Part, list[bytes]]]:
+    left, top = origin
+    for planes in bands:
+        for name in planes:
+            if "\0" in name or len(name.encode()) > _LONGEST_CHANNEL_NAME:
+                raise InputError(f"{name[:40]!r} is too long or otherwise unfit to name an EXR channel")
+        height, width = next(iter(planes.values())).shape
+        header = {
+            "compression": OpenEXR.ZIP_COMPRESSION if compress else OpenEXR.NO_COMPRESSION,
+            "dataWindow": (np.int32([left, top]), np.int32([left + width - 1, top + height - 1])),
+        }
+        band = io.BytesIO()
+        # The package writes wrong values from arrays that are not contiguous.
+        OpenEXR.File(header, {name: np.ascontiguousarray(plane) for name, plane in planes.items()}).write(band)
+        (part,) = container.read_headers(band)
+        container.read_offsets(band, [part])
+        chunks = (container.read_chunk(band, part, offset) for offset in part.offsets.flat)
+        yield part, [part.leader.pack(*leader) + data for leader, data in chunks]
+        top += height

@@ -1,0 +1,205 @@
+"""The EXR container: headers, offset tables and chunks, after "OpenEXR File Layout".
+
+The OpenEXR package reads and writes whole files only, and trusts their headers. Knowing the container lets us check
+every size against the file's length first, and then hand the package one band of rows at a time (codec.py).
+"""
+
+import struct
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from ..._errors import InputError
+from ..channels import check_channel_count
+from ..source import Size
+
+MAGIC = b"\x76\x2f\x31\x01"
+_VERSION, _TILED, _LONG_NAMES, _DEEP, _MULTI_PART = 2, 0x200, 0x400, 0x800, 0x1000
+_LONGEST_NAME, _LONGEST_SHORT_NAME = 255, 31
+_PIXEL_TYPES = (np.dtype("<u4"), np.dtype("<f2"), np.dtype("<f4"))
+# By compression: none, RLE, ZIPS, ZIP, PIZ, PXR24, B44, B44A, DWAA, DWAB, HTJ2K256, HTJ2K32, LJ2K, ZSTD.
+_ROWS_PER_CHUNK = (1, 1, 1, 16, 32, 16, 32, 32, 32, 256, 256, 32, 256, 1)
+_LAYOUTS = {"int": "<i", "double": "<d", "box2i": "<4i", "compression": "B", "tiledesc": "<IIB", "m44f": "<16f"}
+_LAYOUTS |= {"chromaticities": "<8f", "float": "<f", "v2f": "<2f", "lineOrder": "B"}
+
+# Each attribute's type and bytes.
+Attributes = dict[str, tuple[str, bytes]]
+
+
+def damaged(detail: str) -> InputError:
+    return InputError(f"the EXR file is cut short or damaged ({detail})")
+
+
+def packed(kind: str, *values: float) -> tuple[str, bytes]:
+    return kind, struct.pack(_LAYOUTS[kind], *values)
+
+
+def packed_window(origin: Sequence[int], size: Sequence[int]) -> tuple[str, bytes]:
+    return packed("box2i", *origin, origin[0] + size[0] - 1, origin[1] + size[1] - 1)
+
+
+def unpacked(attributes: Attributes, name: str, kind: str) -> tuple[Any, ...]:
+    found, data = attributes.get(name, ("", b""))
+    if found != kind or len(data) != struct.calcsize(_LAYOUTS[kind]):
+        raise damaged(f"its header has no valid {name}")
+    return struct.unpack(_LAYOUTS[kind], data)
+
+
+def unpacked_window(attributes: Attributes, name: str) -> tuple[tuple[int, int], Size]:
+    left, top, right, bottom = unpacked(attributes, name, "box2i")
+    if right < left or bottom < top:
+        raise damaged(f"its {name} is empty")
+    return (left, top), (right - left + 1, bottom - top + 1)
+
+
+def text(attributes: Attributes, name: str) -> str:
+    return attributes.get(name, ("", b""))[1].decode(errors="replace")
+
+
+@dataclass(eq=False)
+class Part:
+    attributes: Attributes
+    # Chunks of a multi-part file start with their part's number.
+    numbered: bool = False
+    # Where each chunk of the full-resolution level starts, a row of chunks to a row.
+    offsets: np.ndarray = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.name = text(self.attributes, "name")
+        self.origin, self.size = unpacked_window(self.attributes, "dataWindow")
+        self.deep = text(self.attributes, "type").startswith("deep")
+        self.tiled = "tile" in text(self.attributes, "type")
+        self.channels, self.subsampled = _channel_list(self.attributes.get("channels", ("", b""))[1])
+        (self.compression,) = unpacked(self.attributes, "compression", "compression")
+        if self.compression >= len(_ROWS_PER_CHUNK):
+            raise InputError(f"its compression (number {self.compression}) is unknown; save it with ZIP")
+        self.chunk_size = self.size[0], _ROWS_PER_CHUNK[self.compression]
+        if self.tiled:
+            self.chunk_size = unpacked(self.attributes, "tiles", "tiledesc")[:2]
+        if min(self.chunk_size) < 1:
+            raise damaged("its tiles are empty")
+        self.grid = -(-self.size[1] // self.chunk_size[1]), -(-self.size[0] // self.chunk_size[0])
+        # A chunk starts with its coordinates and its length; a deep chunk has three lengths.
+        self.leader = struct.Struct("<" + ("4i" if self.tiled else "i") + ("3Q" if self.deep else "I"))
+
+
+class _Cursor:
+    """Reads that never ask for more than the file holds."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self.file = file
+        self.length = file.seek(0, 2)
+
+    def take(self, count: int, what: str) -> bytes:
+        if not 0 <= count <= self.length - self.file.tell():
+            raise damaged(f"it ends before its {what}")
+        return self.file.read(count)
+
+    def name(self) -> str:
+        start = self.file.tell()
+        name, found, _ = self.file.read(_LONGEST_NAME + 1).partition(b"\0")
+        if not found:
+            raise damaged("its header does not end")
+        self.file.seek(start + len(name) + 1)
+        return name.decode(errors="surrogateescape")
+
+    def attributes(self) -> Attributes:
+        attributes = {}
+        while name := self.name():
+            kind = self.name()
+            attributes[name] = kind, self.take(int.from_bytes(self.take(4, "header"), "little"), "header")
+        return attributes
+
+
+def _channel_list(data: bytes) -> tuple[dict[str, np.dtype], set[str]]:
+    channels, subsampled, start = {}, set(), 0
+    while (end := data.find(b"\0", start)) > start and end + 17 <= len(data):
+        name = data[start:end].decode(errors="replace")
+        kind, _, *sampling = struct.unpack_from("<4I", data, end + 1)
+        if kind >= len(_PIXEL_TYPES) or name in channels:
+            raise damaged(f"channel {name!r} is not valid")
+        channels[name] = _PIXEL_TYPES[kind]
+        if sampling != [1, 1]:
+            subsampled.add(name)
+        check_channel_count(len(channels))
+        start = end + 17
+    if not channels or data[start:] != b"\0":
+        raise damaged("its header has no valid channel list")
+    return channels, subsampled
+
+
+def read_headers(file: BinaryIO) -> list[Part]:
+    cursor = _Cursor(file)
+    file.seek(len(MAGIC))
+    flags = int.from_bytes(cursor.take(4, "header"), "little")
+    if flags & ~(_TILED | _LONG_NAMES | _DEEP | _MULTI_PART) != _VERSION:
+        raise InputError(f"its EXR version field ({flags:#x}) is unknown")
+    if not flags & _MULTI_PART:
+        return [Part({"type": ("string", b"tiledimage" if flags & _TILED else b"scanlineimage")} | cursor.attributes())]
+    parts, channels = [], 0
+    while attributes := cursor.attributes():
+        parts.append(Part(attributes, numbered=True))
+        check_channel_count(channels := channels + len(parts[-1].channels))
+    if not parts:
+        raise damaged("it has no parts")
+    return parts
+
+
+def read_offsets(file: BinaryIO, parts: list[Part]) -> None:
+    """Reads on from the end of the headers, and checks that every chunk lies within the file."""
+    position, cursor = file.tell(), _Cursor(file)
+    file.seek(position)
+    for part in parts:
+        needed = part.grid[0] * part.grid[1]
+        stored = unpacked(part.attributes, "chunkCount", "int")[0] if part.numbered else needed
+        table = np.frombuffer(cursor.take(8 * stored, "table of rows"), "<u8")
+        if stored < needed or table.min() < file.tell() or table.max() >= cursor.length:
+            raise damaged("some rows of the {}x{} pixels that it claims are missing".format(*part.size))
+        part.offsets = table[:needed].reshape(part.grid)
+    for part in parts:
+        read_chunk(file, part, part.offsets.max())
+
+
+def read_leader(file: BinaryIO, part: Part, offset: int) -> tuple[tuple[int, ...], _Cursor]:
+    cursor = _Cursor(file)
+    file.seek(int(offset) + 4 * part.numbered)
+    return part.leader.unpack(cursor.take(part.leader.size, "last row")), cursor
+
+
+def read_chunk(file: BinaryIO, part: Part, offset: int) -> tuple[tuple[int, ...], bytes]:
+    """The numbers that lead a chunk, and its data."""
+    leader, cursor = read_leader(file, part, offset)
+    return leader, cursor.take(leader[-3] + leader[-2] if part.deep else leader[-1], "last row")
+
+
+def write_file(file: BinaryIO, parts: Sequence[tuple[Part, Iterable[bytes]]]) -> None:
+    """Writes parts, each with its chunks in order."""
+    many = len(parts) > 1
+    first = parts[0][0]
+    flags = _MULTI_PART if many else _DEEP if first.deep else _TILED if first.tiled else 0
+    names = [name for part, _ in parts for name in (*part.channels, *part.attributes)]
+    names += [kind for part, _ in parts for kind, _ in part.attributes.values()]
+    if max(len(name.encode(errors="surrogateescape")) for name in names) > _LONGEST_SHORT_NAME:
+        flags |= _LONG_NAMES
+    file.write(MAGIC + struct.pack("<I", _VERSION | flags))
+    counts = [part.grid[0] * part.grid[1] for part, _ in parts]
+    for (part, _), count in zip(parts, counts, strict=True):
+        counted = {"chunkCount": packed("int", count)} if many or part.deep else {}
+        file.writelines(_header_bytes(part.attributes | counted))
+    file.write(b"\0" * many)
+    table, offsets = file.tell(), []
+    file.write(bytes(8 * sum(counts)))
+    for number, (_, chunks) in enumerate(parts):
+        for chunk in chunks:
+            offsets.append(file.tell())
+            file.writelines((struct.pack("<i", number) * many, chunk))
+    file.seek(table)
+    file.write(np.array(offsets, "<u8").tobytes())
+
+
+def _header_bytes(attributes: Attributes) -> Iterator[bytes]:
+    for name, (kind, data) in sorted(attributes.items()):
+        yield f"{name}\0{kind}\0".encode(errors="surrogateescape") + struct.pack("<i", len(data)) + data
+    yield b"\0"
