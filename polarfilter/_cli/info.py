@@ -1,0 +1,34 @@
+"""`polarfilter info`: what a file of samples holds."""
+
+import argparse
+
+from .._failures import one_line
+from . import options
+from .console import progress_bar
+
+EXAMPLES = """\
+examples:
+  polarfilter info samples.npz
+  polarfilter info pass_*.exr"""
+
+
+def add_parser(subparsers: argparse._SubParsersAction) -> None:
+    parser = subparsers.add_parser(
+        "info",
+        help="describe samples, and advise on them",
+        description="Prints the size, the samples a pixel, the hints found, bad samples, and advice.",
+        epilog=EXAMPLES,
+    )
+    options.add_input_options(parser)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    from .._io import open_inputs
+    from .._survey import Survey
+
+    with progress_bar() as progress:
+        survey = Survey(open_inputs(args.inputs, size=args.size, channels=args.channels), progress)
+    for label, text in [*survey.facts().items(), *(("advice", line) for line in survey.advice())]:
+        print(f"{label + ':':11}{one_line(text)}")
+    return 0

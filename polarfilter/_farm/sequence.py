@@ -1,0 +1,87 @@
+"""Runs a job for each frame of a sequence. One frame's failure does not stop the others."""
+
+import dataclasses
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+from .. import _io, _job
+from .._errors import InputError
+from .._failures import describe
+from .._job import Job, Report
+from .frames import matching, numbered
+
+
+@dataclasses.dataclass
+class Plan:
+    jobs: dict[int, Job] = dataclasses.field(default_factory=dict)
+    skipped: int = 0
+    # Skipped frames whose input has changed since their output was written.
+    stale: list[int] = dataclasses.field(default_factory=list)
+
+
+def plan(template: Job, frames: Sequence[int], overwrite: bool) -> Plan:
+    """Outputs appear whole or not at all, so one that exists is finished."""
+    _check_names(template)
+    result = Plan()
+    jobs = {frame: _job_for(template, frame) for frame in frames}
+    _check_inputs_are_safe(jobs)
+    for frame, job in jobs.items():
+        if overwrite or not os.path.isfile(job.output) or os.path.getsize(job.output) == 0:
+            result.jobs[frame] = job
+            continue
+        result.skipped += 1
+        written = os.path.getmtime(job.output)
+        if any(os.path.exists(name) and os.path.getmtime(name) > written for name in job.inputs):
+            result.stale.append(frame)
+    return result
+
+
+def _check_names(template: Job) -> None:
+    for name in (*template.inputs, template.output, template.figure):
+        if name is not None and "#" not in name:
+            raise InputError(f"{name}: with --frames, every name needs #### where the frame's number goes")
+    # A mistake that every frame shares is better told once.
+    if "#" not in os.path.dirname(template.output) + os.path.dirname(template.figure or ""):
+        template.check_outputs()
+    _io.output.checked_suffix(template.output, _io.IMAGE_SUFFIXES)
+
+
+def _job_for(template: Job, frame: int) -> Job:
+    return dataclasses.replace(
+        template,
+        inputs=matching(numbered(name, frame) for name in template.inputs),
+        output=numbered(template.output, frame),
+        figure=template.figure and numbered(template.figure, frame),
+    )
+
+
+def _check_inputs_are_safe(jobs: Mapping[int, Job]) -> None:
+    """An input that is named as an output would otherwise pass for a finished frame."""
+    inputs = {os.path.realpath(name) for job in jobs.values() for name in job.inputs}
+    for job in jobs.values():
+        if os.path.realpath(job.output) in inputs:
+            raise InputError(f"{job.output} is also an input; choose another name for the output")
+
+
+def run(
+    jobs: Mapping[int, Job], scheduler: str | None, tell: Callable[[list[str]], None]
+) -> Iterator[tuple[int, Report | str]]:
+    """Yields each frame as it ends, with its report or the one-line cause of its failure."""
+    if scheduler is None or not jobs:
+        yield from ((frame, _run_frame(job)) for frame, job in jobs.items())
+        return
+
+    from .cluster import WorkerLost, connect
+
+    frames = list(jobs)
+    with connect(scheduler, tell) as cluster:
+        for index, outcome in cluster.run(_run_frame, [(job,) for job in jobs.values()]):
+            yield frames[index], str(outcome) if isinstance(outcome, WorkerLost) else outcome
+
+
+def _run_frame(job: Job) -> Report | str:
+    try:
+        report = _job.run(job)
+    except Exception as failure:
+        return describe(failure)
+    return dataclasses.replace(report, notes=[f"{job.output}: {note}" for note in report.notes])

@@ -1,0 +1,1 @@
+"""Figures and error measures, for people who would rather look. A plain reconstruction imports none of this."""

@@ -1,0 +1,186 @@
+"""Real `dask scheduler` and `dask worker` processes, which listen on loopback only."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from polarfilter._io import read_image
+
+distributed = pytest.importorskip("distributed")
+
+PATIENCE_SECONDS = 120
+LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+SEQUENCE = ("reconstruct", "shot.#.npz", "--frames", "1-4")
+# Several tiles long.
+STRIP = (1500, 12)
+
+
+def eventually(attempt):
+    """Repeats `attempt` until it raises no error, and returns its result."""
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while True:
+        try:
+            return attempt()
+        except (OSError, ValueError):
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(0.05)
+
+
+class Farm:
+    def __init__(self, folder):
+        self._folder, self.workers = folder, []
+        self.scheduler = self._start("scheduler", "--port", "0", "--scheduler-file", "scheduler.json")
+
+    def _start(self, *words):
+        with open(self._folder / "log.txt", "a") as log:
+            words = [sys.executable, "-m", "dask", *words, *LOOPBACK]
+            return subprocess.Popen(words, cwd=self._folder, stdout=log, stderr=log)
+
+    @property
+    def address(self):
+        return eventually(lambda: json.loads((self._folder / "scheduler.json").read_text())["address"])
+
+    def resize(self, count):
+        while len(self.workers) > count:
+            end(self.workers.pop())
+        while len(self.workers) < count:
+            flags = "--nthreads", "1", "--no-nanny", "--local-directory", "."
+            self.workers.append(self._start("worker", self.address, *flags))
+        if count:
+            with distributed.Client(self.address, set_as_default=False) as client:
+                client.wait_for_workers(count, timeout=PATIENCE_SECONDS)
+
+
+def end(process):
+    process.kill()
+    process.wait()
+
+
+@pytest.fixture(scope="module")
+def farm(tmp_path_factory):
+    """The last test ends the scheduler."""
+    farm = Farm(tmp_path_factory.mktemp("farm"))
+    yield farm
+    farm.resize(0)
+    end(farm.scheduler)
+
+
+@pytest.fixture
+def shot(command, noisy_disc):
+    for frame in range(1, 5):
+        np.savez(f"shot.{frame}.npz", **noisy_disc((16, 12), seed=frame))
+    command.succeeds(*SEQUENCE, "-o", "local.#.exr")
+
+
+@pytest.fixture
+def strip(command, noisy_disc):
+    arrays = noisy_disc(STRIP, per_pixel=2)
+    arrays["rgb"][::5000] = np.nan
+    arrays["alpha"] = arrays["albedo"][:, 0]
+    np.savez("strip.npz", **arrays, layer_half=arrays["rgb"] / 2)
+    return command.succeeds("reconstruct", "strip.npz", "-o", "local.exr", "--scale", "1.5")
+
+
+def assert_same_frames(frames):
+    for frame in frames:
+        np.testing.assert_array_equal(read_image(f"farm.{frame}.exr"), read_image(f"local.{frame}.exr"))
+
+
+def stall(name):
+    """Puts a named pipe in the place of a file, so that a worker stops in the middle of the task that reads it."""
+    os.mkfifo("pipe")
+    os.replace("pipe", name)
+
+
+def wait_for_reader(name):
+    descriptor = eventually(lambda: os.open(name, os.O_WRONLY | os.O_NONBLOCK))
+    os.set_blocking(descriptor, True)
+    return open(descriptor, "wb")
+
+
+def replace_the_stalled_worker(farm, name, content):
+    with wait_for_reader(name):
+        farm.resize(0)
+    os.unlink(name)
+    Path(name).write_bytes(content)
+    farm.resize(1)
+
+
+def test_frames_equal_a_local_run_and_a_bad_one_stops_no_other(farm, command, shot):
+    farm.resize(2)
+    Path("shot.2.npz").write_bytes(b"PK\x03\x04")
+    status, out, err = command(*SEQUENCE, "-o", "farm.#.exr", "--scheduler", farm.address)
+    assert (status, err.count("\n")) == (2, 1), err
+    assert "frame 2: " in err
+    assert out.endswith("3 written, 0 skipped as finished, 1 failed (--frames 2)\n")
+    assert_same_frames([1, 3, 4])
+
+
+def test_tiles_equal_a_local_run_with_alpha_layers_and_counts(farm, command, strip):
+    farm.resize(2)
+    _, out, err = command.succeeds(
+        "reconstruct", "strip.npz", "-o", "farm.exr", "--scale", "1.5", "--scheduler", farm.address
+    )
+    assert Path("farm.exr").read_bytes() == Path("local.exr").read_bytes()
+    assert out.split()[1:-2] == strip.out.split()[1:-2]
+    assert err == strip.err != ""
+
+
+def test_a_workers_complaint_about_the_input_comes_back_as_one_line(farm, command):
+    farm.resize(1)
+    assert "absent.npz: No such" in command.refuses(
+        "reconstruct", "absent.npz", "-o", "a.exr", "--scheduler", farm.address
+    )
+
+
+def test_frames_survive_a_worker_ended_midway(farm, launch, shot):
+    farm.resize(1)
+    content = Path("shot.3.npz").read_bytes()
+    stall("shot.3.npz")
+    process = launch(*SEQUENCE, "-o", "farm.#.exr", "--scheduler", farm.address)
+    replace_the_stalled_worker(farm, "shot.3.npz", content)
+    _, err = process.communicate(timeout=PATIENCE_SECONDS)
+    assert process.returncode == 0, err
+    assert_same_frames([1, 2, 3, 4])
+
+
+def test_tiles_survive_a_worker_ended_midway(farm, launch, strip):
+    farm.resize(1)
+    content = Path("strip.npz").read_bytes()
+    stall("strip.npz")
+    process = launch("reconstruct", "strip.npz", "-o", "farm.exr", "--scale", "1.5", "--scheduler", farm.address)
+    # The first task only learns the frame's size. It is let through, so that the next one, with the tiles, stalls.
+    with wait_for_reader("strip.npz") as pipe:
+        stall("strip.npz")
+        pipe.write(content)
+    replace_the_stalled_worker(farm, "strip.npz", content)
+    _, err = process.communicate(timeout=PATIENCE_SECONDS)
+    assert process.returncode == 0, err
+    assert Path("farm.exr").read_bytes() == Path("local.exr").read_bytes()
+
+
+def test_a_scheduler_out_of_reach_is_told_in_one_line(command, monkeypatch):
+    monkeypatch.setattr("polarfilter._farm.cluster._CONNECT_SECONDS", 0.3)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        assert "cannot reach" in command.refuses("reconstruct", "in.npz", "-o", "out.exr", "--scheduler", address)
+
+
+def test_a_lack_of_workers_and_the_loss_of_the_scheduler_are_told(farm, launch, shot):
+    farm.resize(0)
+    prelude = "from polarfilter._farm import cluster; cluster._SILENCE_SECONDS = 0.3"
+    process = launch(*SEQUENCE, "-o", "farm.#.exr", "--scheduler", farm.address, prelude=prelude)
+    assert "has no workers" in process.stderr.readline()
+    end(farm.scheduler)
+    _, err = process.communicate(timeout=PATIENCE_SECONDS)
+    assert (process.returncode, err.count("\n")) == (2, 1), err
+    assert "lost the scheduler" in err
