@@ -1,4 +1,4 @@
-"""Makes a copy of a pbrt-v4 scene that renders one placeable sample a pixel. Only the part before WorldBegin is read."""
+"""Copies a pbrt-v4 scene so that it renders one placeable sample a pixel. Nothing after WorldBegin is parsed."""
 
 import gzip
 import mmap

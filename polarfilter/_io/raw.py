@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .. import _limits
 from .._errors import InputError
 from .channels import Roles, ordered_columns
 from .columns import Arrays
@@ -35,16 +36,28 @@ def open_source(file: InputFile, request: Request) -> Source:
             f"raw rows have no names to map; list their columns, as in --channels {_DEFAULT_COLUMNS},depth"
         )
     names, roles = ordered_columns(request.channels or _DEFAULT_COLUMNS)
-    _check_width(file.head(), len(names), stated=bool(request.channels))
+    head = file.head()
+    floats = np.frombuffer(head, "<f4", len(head) // 4)
+    with np.errstate(invalid="ignore"):
+        _check_precision(floats, names, roles)
+        _check_width(floats > 2, len(names), stated=bool(request.channels))
     if file.length is not None:
         _check_whole_rows(file.length, names)
     return table_source(file, lambda: _read(file, names, roles), None, request, Header())
 
 
-def _check_width(head: bytes, width: int, stated: bool) -> None:
-    """Positions are mostly larger than colours, so the true width shows as a rhythm in the numbers' sizes."""
-    with np.errstate(invalid="ignore"):
-        large = np.frombuffer(head, "<f4", len(head) // 4) > 2
+def _check_precision(floats: np.ndarray, names: list[str], roles: Roles) -> None:
+    """The lower halves of float64 are all zero, or else make positions that no image has."""
+    rows = floats[: len(floats) // len(names) * len(names)].reshape(-1, len(names))
+    wild = (np.abs(rows[:, [names.index(name) for name in roles["xy"]]]) > _limits.MAX_SIDE).any(axis=1)
+    if len(rows) >= _FEWEST_ROWS and (wild.mean() > 1 - _PLAUSIBLE_SHARE or not floats[::2].any()):
+        raise InputError(
+            "the format is not recognised; raw rows must be little-endian float32, and these may be float64"
+        )
+
+
+def _check_width(large: np.ndarray, width: int, stated: bool) -> None:
+    """Positions are mostly larger than colours, so the true width shows as a rhythm in which numbers are `large`."""
 
     def explained(period: int) -> float:
         rows = large[: len(large) // period * period].reshape(-1, period)

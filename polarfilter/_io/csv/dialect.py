@@ -13,7 +13,8 @@ from ..source import Header, Size
 
 # In the order tried: a comma may also be a decimal mark, and spaces may pad any of the others.
 _DELIMITERS = (";", "\t", "|", ",", " ")
-COMMENT_MARKS = ("#", "//", "%")
+COMMENT_MARKS = ("#", "//", "%", "```")
+SPREADSHEET_ERRORS = ("#N/A", "#NUM!", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NULL!")
 _NUMBER = re.compile(r"[-+]?(?:[.,]?\d[\d.,]*(?:[ed][-+]?\d+)?|nan|inf(?:inity)?)", re.I)
 _SIZE = re.compile(r"\bsize\s*[:=]?\s*(\d{1,9})\s*[x×, ]\s*(\d{1,9})\b", re.I)
 _VERSION = re.compile(r"\bpolarfilter samples (\d{1,9})\b")
@@ -50,12 +51,17 @@ def cells(line: str, delimiter: str) -> list[str]:
     return found
 
 
+def _is_comment(line: str) -> bool:
+    start = line.lstrip(' \t"')
+    return start.startswith(COMMENT_MARKS) and not start.startswith(SPREADSHEET_ERRORS)
+
+
 def _is_row(line: str) -> bool:
     """Whether a line holds numbers enough to be a sample, and not a title that mentions a few."""
     words = re.findall(r'[^\s;|"]+', line)
     pieces = [piece for word in words for piece in word.split(",") if piece]
     numbers = sum(_NUMBER.fullmatch(piece) is not None for piece in pieces)
-    return numbers >= 3 and 2 * numbers > len(pieces) and not line.lstrip().startswith(COMMENT_MARKS)
+    return numbers >= 3 and 2 * numbers > len(pieces) and not _is_comment(line)
 
 
 def sniff(lines: list[str], request: Request) -> Dialect:
@@ -84,7 +90,7 @@ def sniff(lines: list[str], request: Request) -> Dialect:
 
 def _holds_data(line: str, delimiter: str) -> bool:
     """False for blanks, comments, and rules of dashes under the header."""
-    return bool(line.strip(' \t"-=+' + delimiter)) and not line.lstrip(' \t"').startswith(COMMENT_MARKS)
+    return bool(line.strip(' \t"-=+' + delimiter)) and not _is_comment(line)
 
 
 def _first_row(lines: list[str]) -> int:
@@ -104,9 +110,9 @@ def _find_header(lines: list[str], request: Request) -> tuple[int, str, list[str
     """The last line before the rows that names the positions and the radiance. NumPy writes it as a comment."""
     end = next((index for index, line in enumerate(lines) if _is_row(line) and index), len(lines))
     mapping_error = None
-    candidates = sorted(range(end), key=lambda index: (lines[index].lstrip().startswith(COMMENT_MARKS), -index))
+    candidates = sorted(range(end), key=lambda index: (_is_comment(lines[index]), -index))
     for index in candidates:
-        line = lines[index].lstrip("#/% ") if lines[index].lstrip().startswith(COMMENT_MARKS) else lines[index]
+        line = lines[index].lstrip("#/% ") if _is_comment(lines[index]) else lines[index]
         for delimiter in _DELIMITERS:
             if len(names := cells(line, delimiter)) < 3:
                 continue
@@ -160,8 +166,8 @@ def _decimal_mark(lines: list[str], first: int, delimiter: str, used: list[int])
                 seen = {mark: (index + 1, cell) for mark in ".," if mark in cell} | seen
         if len(seen) == 2:
             (line, cell), (other_line, other) = sorted(seen.values())
+            beside = "" if other == cell else f" beside {cell!r} on line {line}"
             raise InputError(
-                f"line {other_line}: {other!r} is ambiguous beside {cell!r} on line {line}; "
-                "use one decimal mark, and no thousands separator"
+                f"line {other_line}: {other!r} is ambiguous{beside}; use one decimal mark, and no thousands separator"
             )
     return next(iter(seen), "," if delimiter == ";" else ".")

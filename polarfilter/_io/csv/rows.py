@@ -8,12 +8,16 @@ from pyarrow import csv as arrow
 
 from ..._errors import InputError
 from ..columns import Arrays
-from .dialect import COMMENT_MARKS, Dialect, cells
+from .dialect import COMMENT_MARKS, SPREADSHEET_ERRORS, Dialect, cells
 
 # How C libraries, R and spreadsheets write a value that is not a number. Such samples are dropped and counted later.
-_NOT_NUMBERS = ["", "NA", "N/A", "n/a", "#N/A", "#NUM!", "#DIV/0!", "null", "NULL", "None"]
+_NOT_NUMBERS = ["", "NA", "N/A", "n/a", "null", "NULL", "None", *SPREADSHEET_ERRORS]
 _NOT_NUMBERS += [sign + name for sign in ("", "-") for name in ("nan(ind)", "1.#IND", "1.#QNAN", "1.#INF", "1.#IND00")]
-_COMMENT = b"|".join(re.escape(mark.encode()) for mark in COMMENT_MARKS)
+_COMMENT_LINE = re.compile(
+    '\n[ \t"]*(?!{})(?:{})[^\n]*'.format(
+        *("|".join(map(re.escape, starts)) for starts in (SPREADSHEET_ERRORS, COMMENT_MARKS))
+    ).encode()
+)
 
 
 def parse(block: bytes, first_line: int, dialect: Dialect) -> Arrays:
@@ -66,7 +70,7 @@ def _tidied(block: bytes, dialect: Dialect) -> bytes:
     if dialect.header_line:
         block = block.replace(b"\n" + dialect.header_line.encode(errors="surrogateescape") + b"\n", b"\n")
     if _may_have_comments(block):
-        block = re.sub(rb'\n[ \t"]*(?:' + _COMMENT + rb")[^\n]*", b"", block)
+        block = _COMMENT_LINE.sub(b"", block)
         block = re.sub(rb" # [^\n]*", b"", block)
     if dialect.delimiter == " ":
         block = block.replace(b"\t", b" ")
@@ -95,12 +99,13 @@ def _fault(lines: list[bytes], first_line: int, dialect: Dialect) -> str:
         return f"{where}: a quotation mark is not closed"
     if len(row) > wanted and dialect.delimiter == ",":
         return f"{where} has {len(row)} cells for {wanted} columns; with decimal commas, separate cells by semicolons"
+    for index in (index for index in dialect.used if index < len(row) <= wanted):
+        alone = ["0"] * index + [f'"{row[index]}"'] + ["0"] * (wanted - index - 1)
+        if not _parse(dialect.delimiter.join(alone).encode(), dialect):
+            has_other_mark = re.fullmatch(r"[-+\d]*[.,][-+\deE]+", row[index])
+            mark = f" with {dialect.decimal!r} as the decimal mark, as in the first rows" if has_other_mark else ""
+            return f"{where}: {row[index][:40]!r} in column {dialect.names[index]!r} is not a number{mark}"
     if len(row) != wanted:
         cut = "; the file may be cut short" if len(row) < wanted and low == len(lines) - 1 else ""
         return f"{where} has {len(row)} cells for {wanted} columns{cut}"
-    for index in dialect.used:
-        alone = ["0"] * index + [f'"{row[index]}"'] + ["0"] * (wanted - index - 1)
-        if not _parse(dialect.delimiter.join(alone).encode(), dialect):
-            mark = f" with {dialect.decimal!r} as its decimal mark" if re.search(r"\d[.,]", row[index]) else ""
-            return f"{where}: {row[index][:40]!r} in column {dialect.names[index]!r} is not a number{mark}"
     return f"{where} cannot be read as numbers"

@@ -69,8 +69,9 @@ class Part:
     def __post_init__(self) -> None:
         self.name = text(self.attributes, "name")
         self.origin, self.size = unpacked_window(self.attributes, "dataWindow")
-        self.deep = text(self.attributes, "type").startswith("deep")
-        self.tiled = "tile" in text(self.attributes, "type")
+        if (kind := text(self.attributes, "type")) not in ("scanlineimage", "tiledimage", "deepscanline", "deeptile"):
+            raise damaged("its header has no valid type")
+        self.deep, self.tiled = "deep" in kind, "tile" in kind
         self.channels, self.subsampled = _channel_list(self.attributes.get("channels", ("", b""))[1])
         (self.compression,) = unpacked(self.attributes, "compression", "compression")
         if self.compression >= len(_ROWS_PER_CHUNK):
