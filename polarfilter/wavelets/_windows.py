@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError
+from ._checks import check_whole
 
 WINDOWS = ("simoncelli", "meyer")
 
@@ -28,10 +29,14 @@ def lowpass(rho: ArrayLike, window: str = "simoncelli") -> np.ndarray:
     return np.sin(np.pi / 2 * (1 - _crossfade(np.abs(rho), window)))
 
 
+def highpass(rho: ArrayLike, window: str = "simoncelli") -> np.ndarray:
+    """√(1 − ĝ(ρ)²): 0 up to π/4, and 1 from π/2."""
+    return np.sin(np.pi / 2 * _crossfade(np.abs(rho), window))
+
+
 def bandpass(rho: ArrayLike, window: str = "simoncelli") -> np.ndarray:
     """ĥ(ρ), on (π/4, π) with its peak at π/2, such that ĝ(ρ)² + ĥ(ρ)² = ĝ(ρ/2)²."""
-    radius = np.abs(rho)
-    return np.sin(np.pi / 2 * _crossfade(radius, window)) * lowpass(radius / 2, window)
+    return highpass(rho, window) * lowpass(np.abs(rho) / 2, window)
 
 
 def angular_coefficients(orientations: int) -> np.ndarray:
@@ -40,8 +45,7 @@ def angular_coefficients(orientations: int) -> np.ndarray:
     Even n make the atoms real, and Σβ_n² = 1/M makes the frame tight. As in Walter and Cai's periodic wavelets, the
     window is a trigonometric polynomial; the cosine taper is our choice, and keeps its side lobes low.
     """
-    if not isinstance(orientations, int | np.integer) or orientations < 1:
-        raise InputError(f"orientations must be a whole number of at least 1, not {orientations!r}")
+    check_whole("orientations", orientations, 1)
     orders = np.arange(0, orientations, 2)
     taper = np.cos(np.pi / 2 * orders / (orders[-1] + 2))
     return taper / np.sqrt(orientations * (2 * np.sum(taper**2) - 1))

@@ -1,0 +1,41 @@
+"""Spectra of real arrays, laid out as `rfftn` gives them."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+Shape = tuple[int, ...]
+
+
+def half_shape(shape: Shape) -> Shape:
+    return (*shape[:-1], shape[-1] // 2 + 1)
+
+
+def axis_frequencies(shape: Shape, dtype: DTypeLike = np.float64) -> list[np.ndarray]:
+    """Radians per cell along each axis, shaped to broadcast over the spectrum."""
+    cycles = [*map(np.fft.fftfreq, shape[:-1]), np.fft.rfftfreq(shape[-1])]
+    return list(np.meshgrid(*((2 * np.pi * c).astype(dtype) for c in cycles), indexing="ij", sparse=True))
+
+
+def frequencies(shape: Shape, dtype: DTypeLike = np.float64) -> tuple[np.ndarray, np.ndarray]:
+    """ξ, with its components along the first axis, and |ξ|."""
+    axes = axis_frequencies(shape, dtype)
+    return np.stack(np.broadcast_arrays(*axes)), np.sqrt(sum(axis**2 for axis in axes))
+
+
+def shared_blocks(shape: Shape) -> Iterator[tuple[slice, ...]]:
+    """Slices that pick the same frequencies from the spectrum of an array of `shape` and from that of a larger one."""
+    halves = [[slice((n + 1) // 2)] + [slice(-(n // 2), None)] * (n > 1) for n in shape[:-1]]
+    return itertools.product(*halves, [slice(shape[-1] // 2 + 1)])
+
+
+def crop(spectrum: np.ndarray, shape: Shape) -> np.ndarray:
+    """The frequencies that an array of `shape` holds, over the same period."""
+    if spectrum.shape == half_shape(shape):
+        return spectrum
+    cropped = np.empty(half_shape(shape), spectrum.dtype)
+    for block in shared_blocks(shape):
+        cropped[block] = spectrum[block]
+    return cropped
