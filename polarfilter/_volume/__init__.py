@@ -1,0 +1,1 @@
+"""What `polarfilter slice` does: read a volume and a surface, and evaluate the one on the other."""

@@ -1,0 +1,59 @@
+"""Meshes and centre lines in, and meshes with values out."""
+
+import io
+import re
+from pathlib import Path
+
+import numpy as np
+
+from .._errors import InputError
+from .reading import optional_library, reading
+
+NO_FACES = np.empty((0, 3), int)
+
+
+def _read_mesh(path: str, kind: str) -> tuple[np.ndarray, np.ndarray]:
+    content = Path(path).read_bytes()
+    if kind == "obj":
+        # trimesh would split the mesh at every material and texture seam, and so renumber its vertices.
+        lines = re.findall(rb"(?m)^[ \t]*([vf][ \t].*)", content)
+        content = re.sub(rb"/\S*", b"", b"\n".join([*lines, b""]))
+    keep_as_stored = {"process": False, "maintain_order": True, "fix_texture": False, "skip_materials": True}
+    loaded = optional_library("trimesh").load(io.BytesIO(content), kind, **keep_as_stored)
+    return getattr(loaded, "vertices", NO_FACES), getattr(loaded, "faces", NO_FACES)
+
+
+def _read_rows(path: str) -> np.ndarray:
+    lines = [line.partition("#")[0].strip() for line in Path(path).read_text("utf-8-sig").splitlines()]
+    rows = [re.sub("[,;]", " ", line) for line in lines if line]
+    has_header = bool(rows) and rows[0].lstrip("\"'")[:1].lower() == "x"
+    return np.loadtxt(rows[has_header:], ndmin=2)
+
+
+def read_geometry(path: str) -> tuple[np.ndarray, np.ndarray]:
+    """Vertices in the file's order, and triangles. A centre line has none."""
+    kind = Path(path).suffix.lower()[1:]
+    with reading(path, "a mesh (OBJ, PLY) or a centre line (rows of x y z, or .npy)"):
+        if kind in ("obj", "ply"):
+            vertices, faces = _read_mesh(path, kind)
+        else:
+            vertices, faces = np.lib.format.open_memmap(path, "r") if kind == "npy" else _read_rows(path), NO_FACES
+        vertices, faces = np.array(vertices, float), np.array(faces).reshape(-1, 3)
+        if vertices.size == 0:
+            raise InputError("there are no vertices")
+        if vertices.ndim != 2 or vertices.shape[1] != 3:
+            raise InputError(f"points must be rows of x, y and z, not of shape {vertices.shape}")
+        if not np.isfinite(vertices).all():
+            raise InputError("a vertex is not finite")
+        if np.any((faces < 0) | (faces >= len(vertices))):
+            raise InputError(f"a face names a vertex that is not among the {len(vertices):,} in the file")
+    return vertices, faces
+
+
+def ply_bytes(vertices: np.ndarray, faces: np.ndarray, values: np.ndarray, greys: np.ndarray) -> bytes:
+    """A binary PLY file whose vertices have a float `value`, and a grey colour for viewers."""
+    colours, attributes = np.repeat(greys[:, None], 3, axis=1), {"value": values.astype(np.float32)}
+    mesh = optional_library("trimesh").Trimesh(
+        vertices, faces, vertex_colors=colours, vertex_attributes=attributes, process=False
+    )
+    return mesh.export(file_type="ply")
