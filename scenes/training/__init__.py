@@ -1,0 +1,1 @@
+"""Fits the model that weights the carrier and selects the atoms."""

@@ -1,0 +1,161 @@
+"""The engine's carrier and solves for one colour channel, in PyTorch, so that gradients reach the model.
+
+Arrays are (batch, channels, height, width). polarfilter/_engine has the same stages under the same names.
+"""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from polarfilter._engine import atoms, layout
+
+NEIGHBOURS = [(y, x) for y in range(5) for x in range(5)]
+DIAGONALS = [(1, 1), (1, 3), (3, 1), (3, 3)]
+TINY = 1e-6
+
+
+class Gather(torch.autograd.Function):
+    """The sum over taps of weight times shifted values, which are zero beyond the border."""
+
+    @staticmethod
+    def forward(context: Any, values: Tensor, weights: Tensor, taps: list[tuple[int, int]]) -> Tensor:
+        height, width = values.shape[2:]
+        padded, total = functional.pad(values, (2, 2, 2, 2)), torch.zeros_like(values)
+        for weight, (y, x) in zip(weights.split(1, 1), taps, strict=True):
+            total.addcmul_(weight, padded[..., y : y + height, x : x + width])
+        context.saved = padded, weights, taps
+        return total
+
+    @staticmethod
+    def backward(context: Any, gradient: Tensor) -> tuple[Tensor, Tensor, None]:
+        padded, weights, taps = context.saved
+        height, width = gradient.shape[2:]
+        of_values, of_weights = torch.zeros_like(padded), []
+        for weight, (y, x) in zip(weights.split(1, 1), taps, strict=True):
+            of_values[..., y : y + height, x : x + width].addcmul_(weight, gradient)
+            of_weights.append((gradient * padded[..., y : y + height, x : x + width]).sum(1))
+        return of_values[..., 2:-2, 2:-2], torch.stack(of_weights, 1), None
+
+
+def _weight_atoms(signal: Tensor, gains: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """The C++ operator, and the coefficients of both levels."""
+    count, _, side, _ = signal.shape
+    margin = (atoms.TILE - side) // 2
+    fine, coarse = (np.empty((count, layout.BANDS + 1, n, n), np.float32) for n in (atoms.TILE, atoms.TILE // 2))
+    planes = signal.contiguous().numpy().reshape(count, side, 1, side)
+    out = [atoms.weight_atoms(planes[i], gains[i].numpy(), 1, margin, (fine[i], coarse[i])) for i in range(count)]
+    inner, half = slice(margin, margin + side), slice(margin // 2, (margin + side) // 2)
+    return (
+        torch.from_numpy(np.stack(out)).view(signal.shape),
+        torch.from_numpy(fine[:, : layout.BANDS, inner, inner]),
+        torch.from_numpy(coarse[:, : layout.BANDS, half, half]),
+    )
+
+
+class WeightAtoms(torch.autograd.Function):
+    """Self-adjoint in the signal. A gain's gradient is its atom's coefficient in the signal times that in the gradient."""
+
+    @staticmethod
+    def forward(context: Any, signal: Tensor, gains: Tensor) -> Tensor:
+        gains = gains.detach().transpose(1, 2).contiguous()
+        out, *coefficients = _weight_atoms(signal.detach(), gains)
+        context.saved = gains, *coefficients
+        return out
+
+    @staticmethod
+    def backward(context: Any, gradient: Tensor) -> tuple[Tensor, Tensor]:
+        gains, fine, coarse = context.saved
+        out, fine_gradient, coarse_gradient = _weight_atoms(gradient, gains)
+        product = torch.addcmul(fine[:, :, ::2] * fine_gradient[:, :, ::2], fine[:, :, 1::2], fine_gradient[:, :, 1::2])
+        return out, torch.cat([product[..., ::2] + product[..., 1::2], coarse * coarse_gradient], 1)
+
+
+def doubled(values: Tensor) -> Tensor:
+    return functional.interpolate(values, scale_factor=2)
+
+
+def blur(values: Tensor) -> Tensor:
+    values = functional.pad(values, (1, 1, 1, 1), "replicate")
+    return functional.avg_pool2d(functional.avg_pool2d(values, 2, 1), 2, 1)
+
+
+def carrier(rgb: Tensor, albedo: Tensor, count: Tensor, logits: list[Tensor]) -> tuple[Tensor, Tensor]:
+    """Weighted means of the radiance and the albedo around each pixel, from cell means and counts."""
+    taps, confidence = zip(*((level[:, : layout.TAPS], level[:, layout.TAPS :]) for level in logits), strict=True)
+    weight = count * confidence[0].clamp(-10, 3).exp()
+    sums = [torch.stack([(weight * rgb).sum(1), (weight * albedo).sum(1), weight.sum(1)], 1)]
+    for level in confidence[1:]:
+        sums.append(4 * functional.avg_pool2d(sums[-1], 2) * level.clamp(-3, 3).exp())
+    coarser = None
+    for level_sums, level_taps in zip(sums[::-1], taps[::-1], strict=True):
+        near, far = level_taps.clamp(-12, 12).exp().split([layout.NEIGHBOURS, layout.COARSER_NEIGHBOURS], 1)
+        total = Gather.apply(level_sums, near, NEIGHBOURS)
+        if coarser is not None:
+            total = total + Gather.apply(doubled(coarser), far, DIAGONALS)
+        means = total / total[:, 2:]
+        coarser = means * level_sums[:, 2:]
+    return means[:, :1], means[:, 1:2]
+
+
+def modulation(albedo: Tensor, mean_albedo: Tensor, share: Tensor) -> Tensor:
+    ratio = (albedo.clamp(min=0) + 0.004) / (mean_albedo.clamp(min=0) + 0.004)
+    return 1 + share * (ratio.clamp(max=32) - 1)
+
+
+def solve_shading(shading: Tensor, observed: Tensor, weight: Tensor, gains: Tensor, steps: int) -> Tensor:
+    size = shading.detach().abs()
+    scale = size + 0.1 * blur(size) + TINY
+    residual = (observed - shading) / scale
+    weight = weight * (8 / residual.detach().abs().clamp(min=8))
+    detail = WeightAtoms.apply(weight * residual, gains)
+    for _ in range(steps - 1):
+        detail = WeightAtoms.apply(torch.lerp(detail, residual, weight), gains)
+    return shading + scale * detail
+
+
+def solve_edges(cells: Tensor, offset: Tensor, gates: Tensor, gains: Tensor, steps: int) -> Tensor:
+    pixels, observed = cells.mean(1, keepdim=True), functional.pixel_shuffle(cells, 2)
+    base = functional.interpolate(blur(pixels), scale_factor=2, mode="bilinear")
+    scale = functional.interpolate(blur(pixels.detach().abs()), scale_factor=2, mode="bilinear") + TINY
+    shift_x, shift_y = functional.pixel_shuffle(offset * gates[:, layout.POSITION_TRUST, None], 2).split(1, 1)
+    image, detail = observed, observed - base
+    for _ in range(steps):
+        p = functional.pad(image, (1, 1, 1, 1), "replicate")
+        moved = shift_x * (p[..., 1:-1, 2:] - p[..., 1:-1, :-2]) + shift_y * (p[..., 2:, 1:-1] - p[..., :-2, 1:-1])
+        image = base + scale * WeightAtoms.apply((detail - moved) / scale, gains)
+    return torch.lerp(observed, image, doubled(gates[:, layout.CORRECTION_SHARE, None]))
+
+
+def reconstruct(
+    own: Tensor, hints: Tensor, colour: int, heads: dict[str, Tensor], edge_steps: int
+) -> tuple[Tensor, Tensor | None]:
+    """The pixels before the sub-pixel solve, and the cells after it."""
+
+    def cells(planes: Tensor, field: slice) -> Tensor:
+        return planes[:, field][:, layout.CELLS * colour :][:, : layout.CELLS]
+
+    def pixel(planes: Tensor, field: slice) -> Tensor:
+        return planes[:, field.start + colour, None]
+
+    logits = [heads[f"carrier{level}"] for level in range(4)]
+    rgb, albedo = cells(own, layout.CELL_RGB), cells(own, layout.CELL_ALBEDO)
+    shading, mean_albedo = carrier(rgb, albedo, own[:, layout.CELL_COUNT], logits)
+    albedos = [pixel(own, layout.ALBEDO), pixel(hints, layout.ALBEDO)]
+    albedos += [albedo, cells(hints, layout.CELL_ALBEDO)] if edge_steps else []
+    share, weight = heads["shading_gates"].split(1, 1)
+    own_pixel, hint_pixel, *per_cell = modulation(torch.cat(albedos, 1), mean_albedo, share).split(
+        [a.shape[1] for a in albedos], 1
+    )
+    shading = solve_shading(
+        shading, pixel(own, layout.RGB) / own_pixel, weight, heads["shading_gains"], 2 if edge_steps else 1
+    )
+    if not edge_steps:
+        return shading * hint_pixel, None
+    gates = heads["edge_gates"]
+    denoised = shading * per_cell[1] + gates[:, layout.CELL_TRUST] * (rgb - shading * per_cell[0])
+    return shading * hint_pixel, solve_edges(
+        denoised, hints[:, layout.CELL_OFFSET], gates, heads["edge_gains"], edge_steps
+    )

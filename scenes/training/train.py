@@ -1,0 +1,140 @@
+"""Fits a model on the tuning set, and writes it as the engine reads it.
+
+python -m scenes.training.train FOLDER polarfilter/_engine/models/full.npz --minutes 90 --workers 2
+"""
+
+import argparse
+import copy
+import time
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from polarfilter._engine import layout
+from polarfilter._engine.model import FORMAT_VERSION
+
+from .examples import Examples
+from .network import Network
+from .solver import reconstruct
+
+WIDTHS = {"full": (32, 48, 64, 80), "small": (16, 24, 32, 32)}
+BATCH = 8
+MATRIX_RATE, OTHER_RATE, DECAY = 0.007, 0.002, 0.03
+# In units of the loss, where 0.23 is one decibel.
+PRICE_OF_ATOMS = 0.015
+
+
+def display(radiance: Tensor) -> Tensor:
+    """Near Reinhard's curve and sRGB, with a slope left for negative values and for lamps."""
+    positive = radiance.clamp(min=0)
+    return (positive / (1 + positive) + 0.003) ** 0.43 + 0.03 * positive.log1p() + 4 * radiance.clamp(max=0).asinh()
+
+
+def log_error(image: Tensor, target: Tensor, floor: Tensor) -> Tensor:
+    """Like PSNR, this weighs examples alike whatever their noise; the floor keeps the easiest from taking over."""
+    return ((display(image) - display(target)).square().mean((1, 2, 3)) + floor).log().mean()
+
+
+def loss_of(network: Network, batch: list[Tensor], colour: int, edge_steps: int) -> Tensor:
+    evidence, own, hints, target = (array.transpose(1, 2) for array in batch)
+    heads = network(evidence)
+    pixels, cells = reconstruct(own, hints, colour, heads, edge_steps)
+    target = target[:, colour, None]
+    pixel_target = functional.avg_pool2d(target, 2)
+    floor = 1.5e-4 * own[:, layout.CELL_COUNT].sum(1).mean((1, 2)) ** -0.75
+    loss = log_error(pixels, pixel_target, floor)
+    if cells is not None:
+        loss = 0.07 * loss + 0.83 * log_error(functional.avg_pool2d(cells, 2), pixel_target, floor)
+        loss = loss + 0.1 * log_error(cells, target, 4 * floor)
+        loss = loss + PRICE_OF_ATOMS * (
+            heads["edge_gains"].mean() - 2 * heads["edge_gates"][:, layout.CORRECTION_SHARE].mean()
+        )
+    return loss + PRICE_OF_ATOMS / 3 * heads["shading_gains"].mean()
+
+
+def orthogonalised(update: Tensor) -> Tensor:
+    """The step of the Muon optimiser (Jordan et al., 2024): a Newton-Schulz iteration evens out the singular values."""
+    x = update.flatten(1) / (update.norm() + 1e-12)
+    for _ in range(5):
+        gram = x @ x.T
+        x = 3.4445 * x + (2.0315 * gram @ gram - 4.775 * gram) @ x
+    return x.view(update.shape)
+
+
+def work(worker: int, shared: Network, args: argparse.Namespace, start: float) -> None:
+    """Workers step the shared weights without waiting for each other."""
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+    network, examples = copy.deepcopy(shared), Examples(args.folder, args.seed * 100 + worker)
+    pairs = list(zip(network.named_parameters(), shared.parameters(), strict=True))
+    momenta = {
+        name: torch.zeros_like(own)
+        for (name, own), _ in pairs
+        if own.ndim > 1 and name.split(".")[1] not in shared.heads
+    }
+    adam = torch.optim.Adam([common for (name, _), common in pairs if name not in momenta], betas=(0.9, 0.98))
+    losses, step = [], 0
+    while (elapsed := (time.time() - start) / (60 * args.minutes)) < 1:
+        step += 1
+        rate = args.rate * min(step / 30, 1, (1 - elapsed) / 0.85 + 0.01)
+        network.load_state_dict(shared.state_dict())
+        network.zero_grad()
+        edge_steps = (1 + step % 2) if args.size == "full" else 0
+        loss = loss_of(network, examples.batch(BATCH), step % 3, edge_steps)
+        loss.backward()
+        if not torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0).isfinite():
+            continue
+        for (name, own), common in pairs:
+            if name in momenta:
+                momenta[name].lerp_(own.grad, 0.07)
+                common.data.mul_(1 - rate * MATRIX_RATE * DECAY)
+                common.data.sub_(orthogonalised(own.grad.lerp(momenta[name], 0.93)), alpha=rate * MATRIX_RATE)
+            else:
+                common.grad = own.grad
+        adam.param_groups[0]["lr"] = rate * OTHER_RATE
+        adam.step()
+        losses.append(loss.item())
+        if step % 100 == 0:
+            print(f"worker {worker} step {step} at {elapsed:.0%}: loss {np.mean(losses[-100:]):.3f}", flush=True)
+            examples.rescan()
+            if worker == 0:
+                save(shared, args.output)
+
+
+def save(network: Network, path: Path) -> None:
+    arrays = {name: values.numpy().astype(np.float16) for name, values in network.layers.state_dict().items()}
+    np.savez(partial := path.with_suffix(".partial.npz"), version=FORMAT_VERSION, **arrays)
+    partial.replace(path)
+
+
+def load(network: Network, path: Path) -> None:
+    with np.load(path) as stored:
+        network.layers.load_state_dict({name: torch.from_numpy(stored[name]) for name in stored if name != "version"})
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("output", type=Path)
+    parser.add_argument("--size", choices=WIDTHS, default="full")
+    parser.add_argument("--minutes", type=float, default=90)
+    parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--rate", type=float, default=1.0, help="multiplies the learning rates")
+    parser.add_argument("--resume", type=Path, help="a model to start from")
+    args = parser.parse_args()
+    torch.manual_seed(args.seed)
+    shared = Network(WIDTHS[args.size], sub_pixel=args.size == "full")
+    if args.resume:
+        load(shared, args.resume)
+    torch.multiprocessing.start_processes(
+        work, (shared.share_memory(), args, time.time()), args.workers, start_method="fork"
+    )
+    save(shared, args.output)
+
+
+if __name__ == "__main__":
+    main()
