@@ -1,0 +1,186 @@
+#include "accumulate.hpp"
+
+#include "simd.hpp"
+
+namespace polarfilter {
+namespace {
+
+// Larger values would overflow the weighted sums of the later stages.
+constexpr float kLargest = 1e18f, kLargestWeight = 1e12f;
+// Positions recovered by projection overshoot the frame by about this many pixels.
+constexpr float kOvershoot = 2e-3f;
+// Each thread reads every position, so more than this many gain nothing.
+constexpr int kMostThreads = 8;
+// Samples are checked and multiplied out in vector code, a batch at a time, and only then added one by one.
+constexpr int kBatch = 64;
+constexpr int kTerms = 16;
+
+struct Batch {
+  const float *rgb, *albedo, *normal, *depth, *weight, *variance;
+  const uint32_t* id;
+};
+
+struct Terms {
+  alignas(64) float planes[kTerms][kBatch];  // What a sample adds to its cell, then to its pixel.
+  alignas(64) float rows[kBatch][kTerms];
+  alignas(64) float offset[kBatch][2];
+  alignas(64) int32_t column[kBatch], row[kBatch], outcome[kBatch];  // The first two count cells.
+};
+
+// Where a field is absent, or the chunk ends within the batch, kernels read these instead.
+template <class T, int kColumns>
+class Field {
+ public:
+  Field(const T* values, T absent) : values_(values) { std::fill_n(spare_, kBatch * kColumns, absent); }
+
+  const T* from(int64_t first, int count) {
+    if (values_ && count == kBatch) {
+      for (int line = 0; line < kBatch * kColumns; line += 16)
+        __builtin_prefetch(values_ + (first + 2 * kBatch) * kColumns + line);
+      return values_ + first * kColumns;
+    }
+    if (values_) std::copy_n(values_ + first * kColumns, count * kColumns, spare_);
+    return spare_;
+  }
+
+ private:
+  const T* values_;
+  T spare_[kBatch * kColumns];
+};
+
+ALWAYS_INLINE bool usable(float x) { return std::abs(x) <= kLargest; }
+
+// Returns whether `owner` has any of these rows.
+bool locate(const float* xy, const Canvas& canvas, int owner, int owner_mask, Terms& terms) {
+  const float right = canvas.frame_width + kOvershoot, bottom = canvas.frame_height + kOvershoot;
+  const float last_column = 2 * canvas.frame_width - 1, last_row = 2 * canvas.frame_height - 1;
+  int owned = 0;
+  _Pragma("omp simd reduction(+ : owned)") for (int i = 0; i < kBatch; ++i) {
+    const float x = xy[2 * i], y = xy[2 * i + 1];
+    const int column = static_cast<int>(within(2 * x, 0, last_column)),
+              row = static_cast<int>(within(2 * y, 0, last_row));
+    const bool inside = (x >= -kOvershoot) & (x <= right) & (y >= -kOvershoot) & (y <= bottom);
+    terms.column[i] = column, terms.row[i] = row;
+    terms.offset[i][0] = 2 * x - column - 0.5f, terms.offset[i][1] = 2 * y - row - 0.5f;
+    terms.outcome[i] = inside ? kUsed : x * 0 + y * 0 == 0 ? kOutside : kBadPosition;
+    owned += (row >> 1 & owner_mask) == owner;
+  }
+  return owned;
+}
+
+void multiply_out(Batch in, float hinted, Terms& terms) {
+  EACH_LANE for (int i = 0; i < kBatch; ++i) {
+    const float w = in.weight[i], r = in.rgb[3 * i], g = in.rgb[3 * i + 1], b = in.rgb[3 * i + 2], depth = in.depth[i];
+    const float ar = in.albedo[3 * i], ag = in.albedo[3 * i + 1], ab = in.albedo[3 * i + 2];
+    const float nx = in.normal[3 * i], ny = in.normal[3 * i + 1], nz = in.normal[3 * i + 2];
+    const bool good = usable(ar + ag + ab) & usable(nx) & usable(ny) & usable(nz) & usable(depth);
+    int outcome = good ? kUsed : kBadHints;
+    outcome = usable(r) & usable(g) & usable(b) ? outcome : kBadRadiance;
+    outcome = (w > 0) & (w <= kLargestWeight) ? outcome : kBadWeight;
+    terms.outcome[i] = terms.outcome[i] == kUsed ? outcome : terms.outcome[i];
+
+    const auto hint = [&](float value) { return good ? value : 0; };
+    // Some materials report erratic albedos. Spectral noise needs some room outside [0, 1].
+    const float red = hint(within(ar, -1, 2)), green = hint(within(ag, -1, 2)), blue = hint(within(ab, -1, 2));
+    const float luminance = (r + g + b) * (1.f / 3), grey = (red + green + blue) * (1.f / 3);
+    // To [0, 1), so that a pixel's mean changes when its mix of objects does.
+    const float id_hash = static_cast<int32_t>(in.id[i] * 0x9e3779b1u >> 8) * 0x1p-24f;
+    int term = 0;
+    const auto put = [&](float value) { terms.planes[term++][i] = w * value; };
+    put(r), put(g), put(b), put(1), put(red), put(green), put(blue), put(hint(hinted));
+    put(hint(nx)), put(hint(ny)), put(hint(nz)), put(hint(depth));
+    put(hint(id_hash)), put(grey * grey), put(grey * luminance),
+        put(luminance * luminance + within(in.variance[i], 0, 1e36f));
+    terms.offset[i][0] *= w, terms.offset[i][1] *= w;
+  }
+  for (int i = 0; i < kBatch; i += kLanes)
+    for (int term = 0; term < kTerms; term += kLanes) {
+      Vector block[kLanes];
+      UNROLLED for (int j = 0; j < kLanes; ++j) block[j] = load(terms.planes[term + j] + i);
+      transpose(block);
+      UNROLLED for (int j = 0; j < kLanes; ++j) store(terms.rows[i + j] + term, block[j]);
+    }
+}
+
+template <int kCount>
+ALWAYS_INLINE void add(void* sums, const float* terms) {
+  using Two = float __attribute__((vector_size(8)));
+  using Most = float __attribute__((vector_size(4 * std::min(8, kLanes))));
+  float* target = static_cast<float*>(sums);
+  if constexpr (kCount == 2)
+    store(target, load<Two>(target) + load<Two>(terms));
+  else
+    for (int i = 0; i < kCount; i += kLanes) store(target + i, load<Most>(target + i) + load<Most>(terms + i));
+}
+
+void check_extras(const Chunk& chunk, int64_t first, int count, Terms& terms) {
+  for (const auto& extra : chunk.extras)
+    for (int value = 0; value < count * extra.columns; ++value)
+      if (!usable(extra.values[first * extra.columns + value])) {
+        int32_t& outcome = terms.outcome[value / extra.columns];
+        if (outcome == kUsed || outcome == kBadHints) outcome = kBadRadiance;
+      }
+}
+
+void add_extras(const Chunk& chunk, int64_t i, float weight, float* sums) {
+  for (const auto& extra : chunk.extras)
+    for (int c = 0; c < extra.columns; ++c, sums += kCells) *sums += weight * extra.values[i * extra.columns + c];
+}
+
+// Adds the samples of the rows that `owner` has, in their order: the sums are the same for any number of owners.
+Tally accumulate_rows(const Chunk& chunk, const Canvas canvas, int owner, int owner_mask) {
+  Field<float, 2> xy(chunk.xy, 0);
+  Field<float, 3> rgb(chunk.rgb, 0), albedo(chunk.albedo, 0), normal(chunk.normal, 0);
+  Field<float, 1> depth(chunk.depth, 0), weight(chunk.weight, 1), variance(chunk.variance, 0);
+  Field<uint32_t, 1> id(chunk.id, 0);
+  const bool hinted = chunk.albedo || chunk.normal || chunk.depth || chunk.id;
+  Terms terms;
+  Tally tally{};
+  for (int64_t first = 0; first < chunk.count; first += kBatch) {
+    const int n = static_cast<int>(std::min<int64_t>(kBatch, chunk.count - first));
+    if (!locate(xy.from(first, n), canvas, owner, owner_mask, terms)) continue;
+    const Batch batch{rgb.from(first, n),    albedo.from(first, n),   normal.from(first, n), depth.from(first, n),
+                      weight.from(first, n), variance.from(first, n), id.from(first, n)};
+    multiply_out(batch, hinted, terms);
+    check_extras(chunk, first, n, terms);
+    int used = 0;
+    for (int i = 0; i < n; ++i) {
+      const int cell_x = terms.column[i], cell_y = terms.row[i];
+      if ((cell_y >> 1 & owner_mask) != owner) continue;
+      if (const int outcome = terms.outcome[i]; __builtin_expect(outcome != kUsed, 0)) {
+        ++tally[outcome];
+        if (outcome != kBadHints) continue;
+      }
+      ++used;
+      const unsigned column = (cell_x >> 1) - canvas.left, row = (cell_y >> 1) - canvas.top;
+      if (column >= unsigned(canvas.width) || row >= unsigned(canvas.height)) continue;
+      const int64_t index = int64_t{row} * canvas.width + column;
+      const int k = (cell_y & 1) * 2 + (cell_x & 1);
+      PixelSums& sums = canvas.sums[index];
+      add<8>(sums.cell + k, terms.rows[i]);
+      add<8>(sums.normal, terms.rows[i] + 8);
+      add<2>(sums.offset + k, terms.offset[i]);
+      if (canvas.counts) ++canvas.counts[index];
+      if (canvas.extras)
+        add_extras(chunk, first + i, batch.weight[i], canvas.extras + index * canvas.extra_channels * kCells + k);
+    }
+    tally[kUsed] += used;
+  }
+  return tally;
+}
+
+}  // namespace
+
+Tally accumulate(const Chunk& chunk, const Canvas& canvas, int threads) {
+  int owners = 1;
+  while (2 * owners <= std::min(threads, kMostThreads) && chunk.count > 8192) owners *= 2;
+  std::vector<Tally> tallies(owners);
+  parallel_for(owners, owners,
+               [&](int64_t owner) { tallies[owner] = accumulate_rows(chunk, canvas, owner, owners - 1); });
+  Tally total{};
+  for (const Tally& tally : tallies)
+    for (int outcome = 0; outcome < kOutcomes; ++outcome) total[outcome] += tally[outcome];
+  return total;
+}
+
+}  // namespace polarfilter

@@ -1,0 +1,215 @@
+// Python's view of the image kernels: argument checks, and no algorithm.
+#include "accumulate.hpp"
+#include "arguments.hpp"
+#include "atoms.hpp"
+#include "carrier.hpp"
+#include "convolve.hpp"
+#include "edges.hpp"
+#include "simd.hpp"
+#include "solve.hpp"
+
+namespace polarfilter {
+namespace {
+
+using Array = const py::array&;
+using Optional = const std::optional<py::array>&;
+using Pair = std::array<int, 2>;
+
+Canvas canvas_of(Array sums, Optional counts) {
+  Canvas canvas{};
+  canvas.sums = reinterpret_cast<PixelSums*>(writable(sums, "sums", {kAny, kAny, kSumsPerPixel}));
+  require(sums.size() > 0 && std::max(sums.shape(0), sums.shape(1)) <= kLongestSide, "sums is empty or too large");
+  canvas.height = sums.shape(0), canvas.width = sums.shape(1);
+  if (counts) canvas.counts = writable(*counts, "counts", {canvas.height, canvas.width});
+  return canvas;
+}
+
+void require_in_range(Pair pair, int least, const char* name) {
+  require(std::min(pair[0], pair[1]) >= least && std::max(pair[0], pair[1]) <= kLongestSide,
+          std::string(name) + " is out of range");
+}
+
+Tally bind_accumulate(Array sums, Optional counts, Optional extra_sums, Pair frame, Pair origin, int threads, Array xy,
+                      Optional rgb, Optional albedo, Optional normal, Optional depth, Optional id, Optional weight,
+                      Optional variance, const std::vector<py::array>& extras) {
+  require_in_range(frame, 1, "frame");
+  require_in_range(origin, 0, "origin");
+  Canvas canvas = canvas_of(sums, counts);
+  canvas.frame_width = frame[0], canvas.frame_height = frame[1], canvas.left = origin[0], canvas.top = origin[1];
+  Chunk chunk{};
+  chunk.xy = dense(xy, "xy", {kAny, 2});
+  const py::ssize_t count = chunk.count = xy.shape(0);
+  chunk.rgb = dense(rgb, "rgb", {count, 3});
+  chunk.albedo = dense(albedo, "albedo", {count, 3});
+  chunk.normal = dense(normal, "normal", {count, 3});
+  chunk.depth = dense(depth, "depth", {count});
+  chunk.id = dense<uint32_t>(id, "id", {count});
+  chunk.weight = dense(weight, "weight", {count});
+  chunk.variance = dense(variance, "variance", {count});
+  for (Array extra : extras) {
+    const float* values = dense(extra, "extras", {count, kAny});
+    require(extra.shape(1) <= kMostChannels - canvas.extra_channels, "too many extra channels");
+    chunk.extras.push_back({values, int(extra.shape(1))});
+    canvas.extra_channels += extra.shape(1);
+  }
+  require(extras.empty() || extra_sums, "extras need extra_sums");
+  if (extra_sums)
+    canvas.extras = writable(*extra_sums, "extra_sums", {canvas.height, canvas.width, canvas.extra_channels, kCells});
+  return without_gil([&] { return accumulate(chunk, canvas, threads); });
+}
+
+py::array bind_summarise(Array sums, Optional counts, Pair origin, Pair size, int threads) {
+  require_in_range(origin, 0, "origin");
+  const Canvas canvas = canvas_of(sums, counts);
+  return filled(size[1], kStatistics, size[0],
+                [&](Planes out) { summarise(canvas, origin[0], origin[1], out, threads); });
+}
+
+py::array bind_find_edges(Array statistics, Array hints, int threads) {
+  const ConstPlanes own = planes(statistics, "statistics", kAny, kStatistics),
+                    all = beside(own, hints, "hints", kStatistics);
+  require(own.height % kBlock == 0 && own.width % kBlock == 0, "statistics must cover whole blocks");
+  return filled(own.height, kEvidences, own.width, [&](Planes out) { find_edges(own, all, out, threads); });
+}
+
+ConstPlanes even_planes(Array array, const char* name) {
+  const ConstPlanes values = planes(array, name);
+  require(values.height % 2 == 0 && values.width % 2 == 0, std::string(name) + " must have even sides");
+  return values;
+}
+
+py::array bind_convolve(Array input, Array weights, Array biases, int outputs, int activation, bool halve,
+                        Optional coarse, int threads) {
+  const ConstPlanes in = halve || coarse ? even_planes(input, "input") : planes(input, "input");
+  require(outputs > 0 && outputs <= kMostChannels && activation >= 0 && activation <= 2 && !(halve && coarse),
+          "no such layer");
+  const int blocks = (outputs + kOutputBlock - 1) / kOutputBlock,
+            side = weights.ndim() == 5 && weights.shape(1) == 3 ? 3 : 1;
+  const Layer layer{dense(weights, "weights", {blocks, side, in.channels, side, kOutputBlock}),
+                    dense(biases, "biases", {blocks, kOutputBlock}), side, Activation(activation), halve};
+  const ConstPlanes added =
+      coarse ? planes(*coarse, "coarse", in.height / 2, in.channels, in.width / 2) : ConstPlanes{};
+  return filled(in.height >> halve, outputs, in.width >> halve,
+                [&](Planes out) { convolve(in, added, layer, out, threads); });
+}
+
+py::array bind_carrier_means(Array cells, Array counts, const std::vector<py::array>& logits, int threads) {
+  const ConstPlanes values = planes(cells, "cells"), count = beside(values, counts, "counts", kCells);
+  require(values.channels % kCells == 0 && !logits.empty() && logits.size() <= 8,
+          "cells or logits have the wrong count");
+  std::vector<ConstPlanes> levels;
+  for (Array level : logits) {
+    const int step = 1 << levels.size();
+    require(values.height % step == 0 && values.width % step == 0, "cells cannot be halved so often");
+    levels.push_back(
+        planes(level, "logits", values.height / step, kTaps + (step > 1 ? 1 : kCells), values.width / step));
+  }
+  return filled(values.height, values.channels / kCells, values.width,
+                [&](Planes out) { carrier_means(values, count, levels, out, threads); });
+}
+
+using Windows = const std::array<py::array, kLevels>&;
+
+Atoms atoms_for(ConstPlanes signal, Array gains, Windows windows, int margin, int steps) {
+  require(margin >= 0 && margin % 2 == 0 && margin < kTile / 2, "margin must be even and below half a tile");
+  require(steps >= 1, "steps must be at least 1");
+  Atoms atoms{planes(gains, "gains", signal.height / 2, kLevels * kBands, signal.width / 2), {{}, margin, {}}, steps};
+  for (int level = 0, side = kTile; level < kLevels; ++level, side /= 2)
+    atoms.frame.windows[level] = dense(windows[level], "windows", {kPairedBands, side / kLanes, side, kLanes});
+  return atoms;
+}
+
+py::array bind_weight_atoms(Array signal, Array gains, Windows windows, int margin, int threads,
+                            const std::vector<py::array>& record) {
+  const ConstPlanes in = even_planes(signal, "signal");
+  Atoms atoms = atoms_for(in, gains, windows, margin, 1);
+  require(record.empty() ||
+              (record.size() == kLevels && in.channels == 1 && std::max(in.height, in.width) <= kTile - 2 * margin),
+          "coefficients are recorded for one tile of one channel");
+  for (size_t level = 0; level < record.size(); ++level)
+    atoms.frame.record[level] = writable(record[level], "record", {kPairedBands, kTile >> level, kTile >> level});
+  return filled(in.height, in.channels, in.width,
+                [&](Planes out) { weight_atoms(in, atoms.gains, atoms.frame, out, threads); });
+}
+
+Modulation modulation_for(ConstPlanes shading, Array mean_albedo, Array gates) {
+  return {beside(shading, mean_albedo, "mean_albedo", shading.channels),
+          beside(shading, gates, "gates", kShadingGates)};
+}
+
+py::array bind_solve_shading(Array observed, Array smooth, Array guide_observed, Array guide_smooth, Array albedo,
+                             Array mean_albedo, Array gates, Array gains, Windows windows, int margin, int steps,
+                             int threads) {
+  const ConstPlanes in = even_planes(observed, "observed");
+  const auto like = [&](Array array, const char* name) { return beside(in, array, name, in.channels); };
+  const Shading shading{in, like(smooth, "smooth")},
+      guide{like(guide_observed, "guide_observed"), like(guide_smooth, "guide_smooth")};
+  const ConstPlanes own = like(albedo, "albedo");
+  const Modulation modulation = modulation_for(in, mean_albedo, gates);
+  const Atoms atoms = atoms_for(in, gains, windows, margin, steps);
+  return filled(in.height, in.channels, in.width,
+                [&](Planes out) { solve_shading(shading, guide, own, modulation, atoms, out, threads); });
+}
+
+py::array bind_modulate(Array shading, Array albedo, Array mean_albedo, Array gates, int threads) {
+  const ConstPlanes in = planes(shading, "shading"), own = beside(in, albedo, "albedo", in.channels);
+  const Modulation modulation = modulation_for(in, mean_albedo, gates);
+  return filled(in.height, in.channels, in.width, [&](Planes out) { modulate(in, own, modulation, out, threads); });
+}
+
+py::array bind_denoise_cells(Array shading, Array cell_rgb, Array cell_albedo, Array hint_albedo, Array mean_albedo,
+                             Array gates, Array edge_gates, int threads) {
+  const ConstPlanes in = planes(shading, "shading"), trust = beside(in, edge_gates, "edge_gates", kEdgeGates);
+  const auto cells = [&](Array array, const char* name) { return beside(in, array, name, kCells * in.channels); };
+  const ConstPlanes rgb = cells(cell_rgb, "cell_rgb"), own = cells(cell_albedo, "cell_albedo"),
+                    all = cells(hint_albedo, "hint_albedo");
+  const Modulation modulation = modulation_for(in, mean_albedo, gates);
+  return filled(2 * in.height, in.channels, 2 * in.width,
+                [&](Planes out) { denoise_cells(in, rgb, own, all, modulation, trust, out, threads); });
+}
+
+py::array bind_solve_edges(Array cells, Array guide, Array offsets, Array edge_gates, Array gains, Windows windows,
+                           int margin, int steps, int threads) {
+  const ConstPlanes in = even_planes(cells, "cells"),
+                    pixels = planes(guide, "guide", in.height / 2, in.channels, in.width / 2);
+  const ConstPlanes offset = beside(pixels, offsets, "offsets", 2 * kCells),
+                    gates = beside(pixels, edge_gates, "edge_gates", kEdgeGates);
+  const Atoms atoms = atoms_for(in, gains, windows, margin, steps);
+  return filled(in.height, in.channels, in.width,
+                [&](Planes out) { solve_edges(in, pixels, offset, gates, atoms, out, threads); });
+}
+
+py::array bind_pixel_means(Array cells, int threads) {
+  const ConstPlanes in = even_planes(cells, "cells");
+  return filled(in.height / 2, in.channels, in.width / 2, [&](Planes out) { pixel_means(in, out, threads); });
+}
+
+std::vector<int64_t> bind_count_kept(Array gains, int left, int right) {
+  const ConstPlanes gain = planes(gains, "gains");
+  require(left >= 0 && right <= gain.width, "columns are out of range");
+  return without_gil([&] { return count_kept(gain, left, right); });
+}
+
+}  // namespace
+
+PYBIND11_MODULE(MODULE_NAME, module) {
+  using namespace py::literals;
+  const py::none none;
+  module.def("accumulate", bind_accumulate, "sums"_a, "counts"_a, "extra_sums"_a, "frame"_a, "origin"_a, "threads"_a,
+             "xy"_a, "rgb"_a = none, "albedo"_a = none, "normal"_a = none, "depth"_a = none, "id"_a = none,
+             "weight"_a = none, "variance"_a = none, "extras"_a = py::list());
+  module.def("summarise", bind_summarise);
+  module.def("find_edges", bind_find_edges);
+  module.def("weight_atoms", bind_weight_atoms);
+  module.def("convolve", bind_convolve);
+  module.def("carrier_means", bind_carrier_means);
+  module.def("solve_shading", bind_solve_shading);
+  module.def("modulate", bind_modulate);
+  module.def("denoise_cells", bind_denoise_cells);
+  module.def("solve_edges", bind_solve_edges);
+  module.def("pixel_means", bind_pixel_means);
+  module.def("count_kept", bind_count_kept);
+  module.attr("lanes") = kLanes;
+}
+
+}  // namespace polarfilter

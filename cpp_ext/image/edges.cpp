@@ -1,0 +1,147 @@
+#include "edges.hpp"
+
+#include "accumulate.hpp"
+#include "simd.hpp"
+
+namespace polarfilter {
+namespace {
+
+constexpr float kTiny = 1e-30f;
+constexpr float kDarkAlbedo = 0.05f;
+// The model has seen no more samples in a pixel than this.
+constexpr float kMostSamples = 104;
+
+// Logarithmic beyond 3%, so that a faint shadow and a lamp's edge both register.
+ALWAYS_INLINE float compress(float x) {
+  return std::copysign(fast_log(1 + at_most(std::abs(x), 30) * (1 / 0.03f)) * (1.f / 3), x);
+}
+
+ALWAYS_INLINE float mean_of_three(const float* first, int64_t stride) {
+  return (first[0] + first[stride] + first[2 * stride]) * (1.f / 3);
+}
+
+// Mean fourth root of the luminance in each block: lamps and fireflies hardly move it.
+std::vector<float> block_brightness(ConstPlanes statistics, int threads) {
+  const int width = statistics.width, columns = width / kBlock, rows = statistics.height / kBlock;
+  std::vector<float> blocks(size_t(rows) * columns), smoothed(blocks.size());
+  parallel_for(rows, threads, [&](int64_t row) {
+    std::vector<float> sums(width);
+    for (int y = row * kBlock; y < (row + 1) * kBlock; ++y) {
+      const float* rgb = statistics.row(y, kRgb);
+      EACH_LANE for (int x = 0; x < width; ++x) sums[x] +=
+          std::sqrt(std::sqrt(at_least(mean_of_three(rgb + x, width), 0)));
+    }
+    for (int x = 0; x < width; ++x) blocks[row * columns + x / kBlock] += sums[x];
+  });
+  for (int y = 0; y < rows; ++y)
+    for (int x = 0; x < columns; ++x)
+      for (int tap = 0; tap < 9; ++tap) {
+        const size_t row = std::clamp(y + tap / 3 - 1, 0, rows - 1),
+                     column = std::clamp(x + tap % 3 - 1, 0, columns - 1);
+        smoothed[size_t(y) * columns + x] += blocks[row * columns + column] / (9 * kBlock * kBlock);
+      }
+  return smoothed;
+}
+
+void interpolate_blocks(const std::vector<float>& blocks, int width, int height, int y, float* out) {
+  const int columns = width / kBlock, rows = height / kBlock;
+  const float v = within((y + 0.5f) / kBlock - 0.5f, 0, rows - 1);
+  const int above = static_cast<int>(v), below = std::min(above + 1, rows - 1);
+  const auto at = [&](int column) {
+    column = std::clamp(column, 0, columns - 1);
+    const float upper = blocks[size_t(above) * columns + column];
+    return upper + (v - above) * (blocks[size_t(below) * columns + column] - upper);
+  };
+  for (int column = -1; column < columns; ++column) {
+    const float left = at(column), step = (at(column + 1) - left) / kBlock;
+    float* span = out + column * kBlock + kBlock / 2;
+    EACH_LANE for (int i = 0; i < kBlock; ++i) span[i] = left + (i + 0.5f) * step;
+  }
+}
+
+// The mean over 3x3 pixels of one plane. Row `scratch` is overwritten.
+void local_mean(ConstPlanes planes, int y, int plane, Rows& rows, int scratch, float* out) {
+  const float *above = planes.clamped_row(y - 1, plane), *here = planes.row(y, plane);
+  const float* below = planes.clamped_row(y + 1, plane);
+  float* column = rows[scratch];
+  EACH_LANE for (int x = 0; x < planes.width; ++x) column[x] = above[x] + here[x] + below[x];
+  rows.repeat_ends(scratch);
+  EACH_LANE for (int x = 0; x < planes.width; ++x) out[x] = (column[x - 1] + column[x] + column[x + 1]) * (1.f / 9);
+}
+
+void radiance_evidence(const float* in, const float* hints, const float* root_key, const float* local, int stride,
+                       int width, float* out) {
+  EACH_LANE for (int x = 0; x < width; ++x) {
+    const auto at = [&](int plane) { return in + plane * width + x; };
+    const auto put = [&](int plane, float value) { out[plane * width + x] = value; };
+    const float square = root_key[x] * root_key[x], per_key = 1 / at_least(square * square, kTiny);
+    const float luminance = mean_of_three(at(kRgb), width), around = mean_of_three(local + x, stride);
+    const float per_around = 1 / at_least(std::abs(around), kTiny);
+    UNROLLED for (int c = 0; c < 3; ++c) {
+      put(kLevel + c, 0.7f * fast_log(1 + within(*at(kRgb + c) * per_key, 0, 1e4f)) - 0.5f);
+      put(kContrast + c, compress((*at(kRgb + c) - local[c * stride + x]) * per_around));
+      put(kAlbedoLevel + c, 2 * std::sqrt(within(hints[(kAlbedo + c) * width + x], 0, 1)) - 1);
+    }
+    put(kLogLevel, 0.25f * fast_log(within(luminance * per_key, 0, 1e6f) + 1e-4f));
+    const float grey = mean_of_three(at(kAlbedo), width), grey_around = mean_of_three(local + 3 * stride + x, stride);
+    const float hint_grey = mean_of_three(hints + kAlbedo * width + x, width);
+    const float per_grey = 1 / (at_least(grey_around, 0) + kDarkAlbedo);
+    UNROLLED for (int k = 0; k < kCells; ++k) {
+      const float cell_grey = mean_of_three(hints + (kCellAlbedo + k) * width + x, kCells * width);
+      put(kCellContrast + k, compress((mean_of_three(at(kCellRgb + k), kCells * width) - luminance) * per_around));
+      put(kCellAlbedoContrast + k, compress((cell_grey - hint_grey) * per_grey));
+    }
+    const float albedo_contrast = (grey - grey_around) / (at_least(grey_around, 0) + 0.01f);
+    put(kAlbedoContrast, compress((grey - grey_around) * per_grey));
+    put(kShadingContrast, compress((luminance - around) * per_around - albedo_contrast));
+    put(kLogCount, 0.4f * fast_log(within(*at(kCount), 0.1f, kMostSamples)) - 0.8f);
+    put(kRelativeNoise, compress(2 * *at(kNoise) * per_around));
+    put(kRelativeShadingNoise, compress(2 * *at(kShadingNoise) * per_around));
+    put(kRelativeAlbedoSpread, compress(*at(kAlbedoSpread) * per_grey));
+    put(kPlacementEvidence, *at(kPlacement));
+    put(kHintRayShare, 0.5f * fast_log(within(hints[kCount * width + x] / at_least(*at(kCount), 1), 1, 64)));
+  }
+}
+
+void geometry_evidence(ConstPlanes hints, int y, Rows& rows, float* out) {
+  const int width = hints.width;
+  const float* normal[3];
+  for (int c = 0; c < 3; ++c) normal[c] = rows.copy(c, hints.row(y, kNormal + c));
+  const float *depth = rows.copy(3, hints.row(y, kDepth)), *id = rows.copy(4, hints.row(y, kId));
+  const float *below = hints.clamped_row(y + 1), *depth_above = hints.clamped_row(y - 1, kDepth);
+  EACH_LANE for (int x = 0; x < width; ++x) {
+    float across = 0, down = 0, length = 0;
+    UNROLLED for (int c = 0; c < 3; ++c) {
+      const float n = normal[c][x], right = normal[c][x + 1] - n, lower = below[(kNormal + c) * width + x] - n;
+      across += right * right, down += lower * lower, length += n * n;
+    }
+    out[kCrease * width + x] = compress(std::sqrt(across));
+    out[(kCrease + 1) * width + x] = compress(std::sqrt(down));
+    out[kNormalSpread * width + x] = compress(1 - length);
+    const float depth_below = below[kDepth * width + x];
+    const float bend =
+        std::abs(depth[x - 1] + depth[x + 1] - 2 * depth[x]) + std::abs(depth_above[x] + depth_below - 2 * depth[x]);
+    out[kDepthStep * width + x] = compress(at_most(3 * bend / at_least(std::abs(depth[x]), kTiny), 3));
+    out[kCut * width + x] = within(std::abs(id[x + 1] - id[x]) * 100 - 0.01f, 0, 1);
+    out[(kCut + 1) * width + x] = within(std::abs(below[kId * width + x] - id[x]) * 100 - 0.01f, 0, 1);
+  }
+}
+
+}  // namespace
+
+void find_edges(ConstPlanes statistics, ConstPlanes hints, Planes evidence, int threads) {
+  const int width = statistics.width;
+  const std::vector<float> blocks = block_brightness(statistics, threads);
+  for_bands(statistics.height, threads, [&](int first, int end) {
+    Rows rows(8, width, kBlock);
+    for (int y = first; y < end; ++y) {
+      static_assert(kAlbedo == kRgb + 3);
+      for (int plane = 0; plane < 6; ++plane) local_mean(statistics, y, kRgb + plane, rows, 6, rows[plane]);
+      interpolate_blocks(blocks, width, statistics.height, y, rows[7]);
+      radiance_evidence(statistics.row(y), hints.row(y), rows[7], rows[0], rows[1] - rows[0], width, evidence.row(y));
+      geometry_evidence(hints, y, rows, evidence.row(y));
+    }
+  });
+}
+
+}  // namespace polarfilter

@@ -1,0 +1,46 @@
+"""The polar-wavelet frame on a grid, and the operator that puts a gain on each of its atoms."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import _native
+from ..wavelets import _windows
+from .layout import BANDS, ORIENTATIONS
+
+TILE = 128
+# Beyond this many points, the tails of an atom hold too little for the seams between tiles to show.
+MARGIN = 16
+
+
+def level_windows(level: int) -> np.ndarray:
+    """(BANDS, side, side) windows in FFT order, for the level's own grid.
+
+    Both levels have the paper's curvelets. Level 0 adds the isotropic rest above them, and level 1 the scaling function.
+    """
+    frequency = 2 * np.pi * np.fft.fftfreq(TILE >> level)
+    radius, angle = np.hypot(frequency[:, None], frequency), np.arctan2(frequency[:, None], frequency)
+    curvelets = _windows.bandpass(radius) * _windows.angular(angle, ORIENTATIONS)
+    isotropic = _windows.lowpass(radius) if level else np.sqrt((1 - _windows.lowpass(radius / 2) ** 2).clip(0))
+    return np.concatenate([curvelets, isotropic[None]])
+
+
+@functools.cache
+def packed_windows(lanes: int) -> tuple[np.ndarray, ...]:
+    """The windows as `Frame` in atoms.hpp wants them."""
+    packed = []
+    for level in range(2):
+        side = TILE >> level
+        windows = np.zeros((BANDS + 1, side, side), np.float32)
+        windows[:BANDS] = level_windows(level) / side
+        packed.append(np.ascontiguousarray(windows.reshape(-1, side // lanes, lanes, side).swapaxes(2, 3)))
+    return tuple(packed)
+
+
+def weight_atoms(
+    signal: np.ndarray, gains: np.ndarray, threads: int, margin: int = MARGIN, record: Sequence[np.ndarray] = ()
+) -> np.ndarray:
+    """Φ diag(gains) Φᵀ signal. With every gain 1, that is the signal."""
+    kernels = _native.load("image")
+    return kernels.weight_atoms(signal, gains, packed_windows(kernels.lanes), margin, threads, list(record))

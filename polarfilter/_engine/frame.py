@@ -1,0 +1,65 @@
+"""The steps that need the whole frame, which they hold as one Piece and change in place."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from .._tiles import Box
+from . import finish
+from .evaluate import evaluate
+from .holes import fill_holes
+from .tile import Piece
+
+# A tile fills its own holes. Farther than this many pixels from any sample, tiles would disagree, so the frame does.
+_HOLE_REACH = 4
+
+
+def join(size: tuple[int, int], pieces: Iterable[Piece]) -> Piece:
+    """The pieces must come in the order of the plan for the sums to be the same to the bit."""
+    box, whole = Box(0, 0, *size), None
+    for piece in pieces:
+        scale, channels = len(piece.colours) // piece.box.height, piece.colours.shape[2]
+        if whole is None:
+            shape = (scale * box.height, scale * box.width)
+            alpha = None if piece.alpha is None else np.empty(shape, np.float32)
+            colours, sampled = np.empty((*shape, channels), np.float32), np.empty(size[::-1], bool)
+            whole = Piece(box, colours, alpha, sampled, np.zeros(3), np.ones(channels, bool), 0, 0)
+        part = piece.box.within(box, scale)
+        for channel in range(channels):  # Pieces are planar in memory, and NumPy copies them fastest so.
+            whole.colours[*part, channel] = piece.colours[..., channel]
+        if whole.alpha is not None:
+            whole.alpha[part] = piece.alpha
+        whole.sampled[piece.box.within(box)] = piece.sampled
+        whole.sample_sum += piece.sample_sum
+        whole.never_negative &= piece.never_negative
+        whole.atoms_kept += piece.atoms_kept
+        whole.atoms_total += piece.atoms_total
+    assert whole is not None
+    return whole
+
+
+def fill_large_holes(whole: Piece) -> None:
+    if whole.sampled.all():
+        return
+    from scipy.ndimage import maximum_filter
+
+    known = _on_grid(maximum_filter(whole.sampled, 2 * _HOLE_REACH + 1), whole)
+    if not known.all():
+        whole.colours[:] = fill_holes(whole.colours.swapaxes(1, 2), known).swapaxes(1, 2)
+        if whole.alpha is not None:
+            whole.alpha[:] = fill_holes(whole.alpha[:, None], known)[:, 0]
+
+
+def restore_mean(whole: Piece) -> None:
+    pass
+
+
+def filter_pixels(whole: Piece, size: tuple[int, int], pixel_filter: str) -> None:
+    whole.colours = evaluate(whole.colours, size, pixel_filter)
+    finish.clip_negatives(whole.colours, whole.never_negative)
+    if whole.alpha is not None:
+        whole.alpha = evaluate(whole.alpha[..., None], size, pixel_filter)[..., 0].clip(0, 1)
+
+
+def _on_grid(mask: np.ndarray, whole: Piece) -> np.ndarray:
+    return mask if len(mask) == len(whole.colours) else mask.repeat(2, 0).repeat(2, 1)

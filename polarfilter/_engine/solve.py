@@ -1,0 +1,81 @@
+"""The carrier and the two sparse solves, for the beauty and then, with its atoms and weights, for any other channels."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _native
+from . import atoms, layout
+from .model import Selection
+from .statistics import Statistics
+
+
+class Steps(NamedTuple):
+    """Iterations of each solve. Zero switches its levels off."""
+
+    shading: int
+    edges: int
+
+
+class Solver:
+    """Results are (height, channels, width): cells, on a grid of twice the size, if the sub-pixel solve runs, else pixels."""
+
+    def __init__(self, statistics: Statistics, selection: Selection, steps: Steps, threads: int) -> None:
+        self.own, self.hints, self.selection = statistics.own, statistics.hints, selection
+        self.steps, self.threads = steps, threads
+        self.kernels = _native.load("image")
+        self.frame = atoms.packed_windows(self.kernels.lanes), atoms.MARGIN
+        self.smooth, mean_albedo = np.split(self.carrier_means(self.own[:, : layout.CELL_ALBEDO.stop]), 2, 1)
+        self.modulation = mean_albedo, selection.shading_gates
+        self.brightness: np.ndarray | None = None
+        self.beauty = self.solve(self.own[:, layout.CELL_RGB], self.own[:, layout.RGB], self.smooth)
+
+    def layer(self, cells: np.ndarray) -> np.ndarray:
+        return self.solve(cells, self.mean_of(cells), self.carrier_means(cells))
+
+    def alpha(self, cells: np.ndarray) -> np.ndarray:
+        """Coverage has no shading to smooth, so only the edges are solved for."""
+        if not self.steps.edges:
+            return self.mean_of(cells)
+        return self.solve_edges(cells_as_grid(cells), np.ones_like(cells[:, :1]))
+
+    def solve(self, cells: np.ndarray, pixels: np.ndarray, smooth: np.ndarray) -> np.ndarray:
+        shading = self.solve_shading(pixels, smooth) if self.steps.shading else smooth
+        if not self.steps.edges:
+            return self.kernels.modulate(shading, self.hints[:, layout.ALBEDO], *self.modulation, self.threads)
+        albedos = self.own[:, layout.CELL_ALBEDO], self.hints[:, layout.CELL_ALBEDO]
+        grid = self.kernels.denoise_cells(
+            shading, cells, *albedos, *self.modulation, self.selection.edge_gates, self.threads
+        )
+        if self.brightness is None:
+            self.brightness = self.kernels.pixel_means(grid, self.threads)
+        return self.solve_edges(grid, self.brightness)
+
+    def carrier_means(self, cells: np.ndarray) -> np.ndarray:
+        return self.kernels.carrier_means(
+            cells, self.own[:, layout.CELL_COUNT], self.selection.carrier_logits, self.threads
+        )
+
+    def solve_shading(self, pixels: np.ndarray, smooth: np.ndarray) -> np.ndarray:
+        guide = self.own[:, layout.RGB], self.smooth, self.own[:, layout.ALBEDO], *self.modulation
+        chosen = self.selection.shading_gains, *self.frame, self.steps.shading
+        return self.kernels.solve_shading(pixels, smooth, *guide, *chosen, self.threads)
+
+    def solve_edges(self, grid: np.ndarray, brightness: np.ndarray) -> np.ndarray:
+        chosen = self.selection.edge_gates, self.selection.edge_gains, *self.frame, self.steps.edges
+        return self.kernels.solve_edges(grid, brightness, self.hints[:, layout.CELL_OFFSET], *chosen, self.threads)
+
+    def mean_of(self, cells: np.ndarray) -> np.ndarray:
+        return pixel_means_of(cells, self.own[:, layout.CELL_COUNT])
+
+
+def pixel_means_of(cells: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The mean of each pixel's samples, from the means and counts of its cells."""
+    weighted = cells.reshape(len(cells), -1, *counts.shape[1:]) * counts[:, None]
+    return np.ascontiguousarray(weighted.sum(2) / counts.sum(1, keepdims=True))
+
+
+def cells_as_grid(cells: np.ndarray) -> np.ndarray:
+    """From four planes to a channel, to one plane of twice the height and width."""
+    height, _, width = cells.shape
+    return cells.reshape(height, -1, 2, 2, width).transpose(0, 2, 1, 4, 3).reshape(2 * height, -1, 2 * width)

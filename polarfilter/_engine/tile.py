@@ -1,0 +1,136 @@
+"""One tile from sums to pixels: summarise, find edges, select atoms, solve, finish."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _native
+from .._accumulator import Accumulator
+from .._tiles import Box, Tile
+from . import finish, layout, model
+from .edges import find_edges
+from .solve import Solver, Steps, pixel_means_of
+from .statistics import Statistics, summarise
+from .turns import Turn
+
+
+class Recipe(NamedTuple):
+    model: str
+    steps: Steps
+    turns: tuple[Turn, ...] = (Turn(),)
+
+
+RECIPES = {
+    "fast": Recipe("full", Steps(shading=1, edges=0)),
+    "balanced": Recipe("full", Steps(shading=2, edges=1)),
+    "high": Recipe(
+        "full", Steps(shading=2, edges=2), (Turn(), Turn(True, True), Turn(True, False, True), Turn(False, True, True))
+    ),
+}
+
+
+@dataclasses.dataclass
+class Piece:
+    """The solved core of a tile, as (rows, columns, channels): pixels, or 2x2 cells to each."""
+
+    box: Box
+    colours: np.ndarray  # The beauty, then each layer.
+    alpha: np.ndarray | None
+    sampled: np.ndarray  # Pixels that have samples.
+    sample_sum: np.ndarray  # Of the box filter's colours over those pixels.
+    never_negative: np.ndarray  # For each channel of `colours`.
+    atoms_kept: int
+    atoms_total: int
+
+
+def solve(accumulator: Accumulator, tile: Tile, recipe: Recipe, keep_cells: bool, threads: int) -> Piece:
+    statistics = summarise(accumulator, tile.padded, threads)
+    has_alpha = accumulator._tally.has_alpha
+    keep_cells = keep_cells and recipe.steps.edges > 0
+    total, atoms = None, (0, 0)
+    for turn in recipe.turns:
+        planes, selection = _solve_planes(turn.statistics(statistics), recipe, has_alpha, threads)
+        if recipe.steps.edges and not keep_cells:
+            planes = _native.load("image").pixel_means(planes, threads)
+        if total is None:
+            total, atoms = planes, _count_atoms(selection, recipe.steps, tile)
+        else:
+            total += turn.undo(planes)
+        del selection
+    assert total is not None
+    image = _core(total, tile, 1 + keep_cells) * np.float32(1 / len(recipe.turns))
+    colours, alpha = (image[..., :-1], image[..., -1].clip(0, 1)) if has_alpha else (image, None)
+    return _finished(colours, alpha, statistics, tile, atoms)
+
+
+def _solve_planes(
+    statistics: Statistics, recipe: Recipe, has_alpha: bool, threads: int
+) -> tuple[np.ndarray, model.Selection]:
+    """The beauty, each layer, then alpha."""
+    selection = model.select(model.load(recipe.model), find_edges(statistics, threads), threads)
+    solver = Solver(_without_colour_if_grey(statistics), selection, recipe.steps, threads)
+    if statistics.extras is None:
+        return solver.beauty, selection
+    alpha, layers = np.split(statistics.extras, [layout.CELLS * has_alpha], 1)
+    step = 3 * layout.CELLS
+    planes = [solver.layer(layers[:, first : first + step]) for first in range(0, layers.shape[1], step)]
+    return np.concatenate([solver.beauty, *planes, *([solver.alpha(alpha)] if has_alpha else [])], 1), selection
+
+
+def _without_colour_if_grey(statistics: Statistics) -> Statistics:
+    """Grey samples give exactly grey pixels only if the albedo does not tint them."""
+    rgb = statistics.own[:, layout.RGB]
+    if not all((rows[:, :1] == rows).all() for rows in (rgb[::32], rgb)):
+        return statistics
+    own, hints = statistics.own.copy(), statistics.hints.copy()
+    for planes in (own, hints):
+        for part in (layout.ALBEDO, layout.CELL_ALBEDO):
+            planes[:, part] = np.tile(np.mean(np.split(planes[:, part], 3, 1), 0), (1, 3, 1))
+    return dataclasses.replace(statistics, own=own, hints=hints)
+
+
+def _core(planes: np.ndarray, tile: Tile, scale: int = 1) -> np.ndarray:
+    rows, columns = tile.core.within(tile.padded, scale)
+    return planes[rows, :, columns].transpose(0, 2, 1)
+
+
+def _count_atoms(selection: model.Selection, steps: Steps, tile: Tile) -> tuple[int, int]:
+    """Kept, and all. A gain of the finer level serves four atoms."""
+    rows, columns = tile.core.within(tile.padded)
+    kept = total = 0
+    for gains, used, step in ((selection.shading_gains, steps.shading, 2), (selection.edge_gains, steps.edges, 1)):
+        if used and gains is not None:
+            core, left, right = (
+                gains[rows.start // step : -(-rows.stop // step)],
+                columns.start // step,
+                -(-columns.stop // step),
+            )
+            counts = _native.load("image").count_kept(core, left, right)
+            kept += 4 * sum(counts[: layout.BANDS]) + sum(counts[layout.BANDS :])
+            total += 5 * layout.BANDS * len(core) * (right - left)
+    return kept, total
+
+
+def _finished(
+    colours: np.ndarray, alpha: np.ndarray | None, statistics: Statistics, tile: Tile, atoms: tuple[int, int]
+) -> Piece:
+    own, layers = statistics.own, None
+    lowest = own[:, layout.CELL_RGB].reshape(len(own), 3, -1).min(2).min(0)
+    if statistics.extras is not None and colours.shape[2] > 3:
+        layers = statistics.extras[:, layout.CELLS * (alpha is not None) :]
+        lowest = np.r_[lowest, layers.reshape(len(own), colours.shape[2] - 3, -1).min((0, 2))]
+    never_negative = lowest >= 0
+    counts, means = _core(own[:, layout.COUNT, None], tile)[..., 0], _core(own[:, layout.RGB], tile)
+    sampled = counts > 0
+    sample_sum = (means if sampled.all() else means * sampled[..., None]).sum(1).sum(0, np.float64)
+
+    has_cells = len(colours) > tile.core.height
+    pixels = colours.reshape(tile.core.height, 2, -1, 2, colours.shape[2]).mean((1, 3)) if has_cells else colours
+    if finish.needs_yielding(counts):
+        if layers is not None:
+            means = np.concatenate([means, _core(pixel_means_of(layers, own[:, layout.CELL_COUNT]), tile)], 2)
+        pixels += finish.yield_to_samples(pixels, means, counts)
+    finish.clip_negatives(pixels, never_negative)
+    colours = finish.match_cells(colours, pixels, never_negative) if has_cells else pixels
+    return Piece(tile.core, colours, alpha, sampled, sample_sum, never_negative, *atoms)

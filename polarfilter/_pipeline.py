@@ -1,0 +1,150 @@
+"""The main job: accumulate, solve tile by tile, assemble, evaluate."""
+
+import dataclasses
+import numbers
+import time
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from . import _limits, _native, _tiles
+from ._accumulator import Accumulator, Tally
+from ._engine import frame, layout, model, tile
+from ._engine.edges import edge_strength, find_edges
+from ._engine.evaluate import output_size
+from ._engine.statistics import summarise
+from ._engine.tile import Piece
+from ._errors import InputError
+from ._options import FILTERS, QUALITIES
+from ._result import Result
+from ._samples import Samples
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    quality: str = "balanced"
+    filter: str = "box"
+    scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        for name, choices in (("quality", QUALITIES), ("filter", FILTERS)):
+            if getattr(self, name) not in choices:
+                raise InputError(f"{name} must be one of {', '.join(choices)}, not {getattr(self, name)!r}")
+        if not (isinstance(self.scale, numbers.Real) and 0 < float(self.scale) <= _limits.MAX_SIDE):
+            raise InputError(f"scale must be a number above 0 and at most {_limits.MAX_SIDE:,}, not {self.scale!r}")
+
+    @property
+    def needs_cells(self) -> bool:
+        return self.filter != "box" or self.scale != 1
+
+    def check_output(self, size: tuple[int, int], channels: int) -> None:
+        width, height = output_size(size, self.scale)
+        _limits.check_size(width, height)
+        if self.needs_cells:
+            # Evaluation holds about three float32 copies of the cells, or of the pixels if they are more.
+            _limits.require_memory(
+                12 * channels * max(4 * size[0] * size[1], width * height), f"an output of {width}x{height}"
+            )
+
+
+def reconstruct(
+    samples: Samples | Iterable[Samples] | Accumulator,
+    *,
+    quality: str = "balanced",
+    threads: int | None = None,
+    filter: str = "box",
+    scale: float = 1.0,
+    progress: Callable[[float], object] | None = None,
+) -> Result:
+    """The image that the samples came from, with each pixel the mean radiance under `filter`.
+
+    `progress` is called with the part of the solve that is done, from 0 to 1. Bad input raises InputError.
+    """
+    start = time.perf_counter()
+    settings, threads = Settings(quality, filter, scale), _native.thread_count(threads)
+    accumulator = samples if isinstance(samples, Accumulator) else _accumulated(samples, threads)
+    _require_samples(accumulator._tally)
+    settings.check_output(accumulator.size, 3 + accumulator._tally.extra_channels)
+
+    def pieces() -> Iterator[Piece]:
+        report, tiles = progress or (lambda fraction: None), _tiles.plan(accumulator.size)
+        for done, part in enumerate(tiles):
+            report(done / len(tiles))
+            yield solve_tile(accumulator, part, settings, threads)
+        report(1.0)
+
+    result = assemble(accumulator.size, pieces(), settings, accumulator._tally)
+    return dataclasses.replace(result, seconds=time.perf_counter() - start)
+
+
+def solve_tile(accumulator: Accumulator, part: _tiles.Tile, settings: Settings, threads: int | None) -> Piece:
+    return tile.solve(
+        accumulator, part, tile.RECIPES[settings.quality], settings.needs_cells, _native.thread_count(threads)
+    )
+
+
+def assemble(size: tuple[int, int], pieces: Iterable[Piece], settings: Settings, tally: Tally) -> Result:
+    start = time.perf_counter()
+    _require_samples(tally)
+    whole = frame.join(size, pieces)
+    frame.fill_large_holes(whole)
+    frame.restore_mean(whole)
+    if settings.needs_cells:
+        frame.filter_pixels(whole, output_size(size, settings.scale), settings.filter)
+    image, *layers = (np.ascontiguousarray(part) for part in np.split(whole.colours, 1 + len(tally.layers), 2))
+    return Result(
+        image=image,
+        alpha=whole.alpha,
+        layers=dict(zip(tally.layers, layers, strict=True)),
+        samples=tally.count,
+        dropped=dict(+tally.dropped),
+        atoms_kept=whole.atoms_kept,
+        atoms_total=whole.atoms_total,
+        seconds=time.perf_counter() - start,
+    )
+
+
+def _accumulated(samples: Samples | Iterable[Samples], threads: int) -> Accumulator:
+    accumulator = None
+    for chunk in samples if isinstance(samples, Iterable) else [samples]:
+        if not isinstance(chunk, Samples):
+            raise InputError(f"expected Samples, an iterable of them or an Accumulator, not {type(samples).__name__}")
+        accumulator = accumulator or Accumulator(chunk.size, threads=threads)
+        accumulator.add(chunk)
+    if accumulator is None:
+        raise InputError("there are no samples")
+    return accumulator
+
+
+def _require_samples(tally: Tally) -> None:
+    if not tally.count:
+        reasons = ", ".join(f"{count:,} with {reason}" for reason, count in (+tally.dropped).items())
+        raise InputError(f"there are no usable samples: {reasons}" if reasons else "there are no samples")
+
+
+class AtomLevel(NamedTuple):
+    name: str
+    spacing: float  # In pixels.
+    gains: np.ndarray  # (orientations, rows, columns).
+
+
+class Inspection(NamedTuple):
+    edges: np.ndarray
+    levels: list[AtomLevel]
+
+
+def inspect(accumulator: Accumulator, window: tuple[int, int, int, int]) -> Inspection:
+    """The edges found, and the curvelets that `balanced` keeps, in the window (left, top, right, bottom)."""
+    part, threads = _tiles.around(_tiles.Box(*window), accumulator.size), accumulator._threads
+    evidence = find_edges(summarise(accumulator, part.padded, threads), threads)
+    selection = model.select(model.load(tile.RECIPES["balanced"].model), evidence, threads)
+    rows, columns = part.core.within(part.padded)
+    levels = []
+    for kind, gains, step in (("shading", selection.shading_gains, 2), ("edge", selection.edge_gains, 1)):
+        assert gains is not None
+        core = gains[rows.start // step : -(-rows.stop // step), :, columns.start // step : -(-columns.stop // step)]
+        for level in (1, 0):
+            curvelets = core[:, level * layout.BANDS :][:, : layout.ORIENTATIONS].swapaxes(0, 1)
+            levels.append(AtomLevel(f"{kind} atoms, {step * 2**level / 2:g} px", step, curvelets))
+    return Inspection(edge_strength(evidence)[rows, columns], levels)

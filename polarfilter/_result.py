@@ -1,0 +1,28 @@
+"""What a reconstruction returns."""
+
+import dataclasses
+
+import numpy as np
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result:
+    """Linear float32 images, top row first, and what went into them. docs/api.md describes each field."""
+
+    image: np.ndarray
+    alpha: np.ndarray | None
+    layers: dict[str, np.ndarray]
+    samples: int
+    dropped: dict[str, int]
+    atoms_kept: int
+    atoms_total: int
+    seconds: float
+
+    def __repr__(self) -> str:
+        height, width, _ = self.image.shape
+        return f"<Result: {width}x{height} from {self.samples:,} samples, {self.atoms_kept:,} of {self.atoms_total:,} atoms>"
+
+    def _repr_png_(self) -> bytes:
+        from ._io import png_bytes
+
+        return png_bytes(self.image, self.alpha)

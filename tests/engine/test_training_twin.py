@@ -1,0 +1,43 @@
+"""The model is fitted through a PyTorch copy of the engine, which must compute what the engine does."""
+
+import numpy as np
+import pytest
+
+from polarfilter import Accumulator, Samples
+from polarfilter._engine import atoms, layout, model
+from polarfilter._engine.edges import find_edges
+from polarfilter._engine.solve import Solver, Steps
+from polarfilter._engine.statistics import summarise
+from polarfilter._tiles import Box
+
+torch = pytest.importorskip("torch")
+
+
+def test_training_computes_what_the_engine_does(noisy_disc):
+    from scenes.training import solver, train
+
+    accumulator = Accumulator((48, 48))
+    accumulator.add(Samples(**noisy_disc((48, 48))))
+    statistics = summarise(accumulator, Box(0, 0, 48, 48), 1)
+    evidence = find_edges(statistics, 1)
+    engine = Solver(statistics, model.select(model.load("full"), evidence, 1), Steps(2, 2), 1)
+
+    network = train.Network(train.WIDTHS["full"], sub_pixel=True)
+    train.load(network, model.FOLDER / "full.npz")
+    own, evidence = (torch.from_numpy(planes.swapaxes(0, 1))[None] for planes in (statistics.own, evidence))
+    with torch.no_grad():
+        _, cells = solver.reconstruct(own, own, 1, network(evidence), 2)
+    np.testing.assert_allclose(engine.beauty[:, 1], cells[0, 0], atol=2e-3)
+
+
+def test_gradient_of_the_gains_is_the_derivative():
+    from scenes.training.solver import WeightAtoms
+
+    torch.manual_seed(0)
+    signal, probe = torch.randn(2, 1, 1, 32, 32)
+    gains = torch.rand(1, layout.GAINS, 16, 16, requires_grad=True)
+    change = torch.nn.functional.pad(torch.randn(1, layout.GAINS, 14, 14), (1, 1, 1, 1))
+    (WeightAtoms.apply(signal, gains) * probe).sum().backward()
+    # The operator is linear in the gains.
+    moved = atoms.weight_atoms(signal[0].numpy().reshape(32, 1, 32), change[0].transpose(0, 1).contiguous().numpy(), 1)
+    assert (gains.grad * change).sum().item() == pytest.approx((moved[:, 0] * probe[0, 0].numpy()).sum(), abs=1e-3)
