@@ -9,6 +9,8 @@ from .columns import LAYER_PREFIX, column_names, width_of
 
 # Enough for 1,024 passes of 16 channels in one file.
 MAX_CHANNELS = 16_384
+# Of rows that come with no header.
+DEFAULT_COLUMNS = "x,y,r,g,b"
 
 _COLOUR = (("r", "g", "b"), ("red", "green", "blue"))
 _VECTOR = (("x", "y", "z"), *_COLOUR)

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import _limits
 from .._errors import InputError
 from .._samples import Samples, checked_size
 from . import npz, png, raw, sbmc
@@ -88,6 +89,10 @@ def read_samples(*paths: PathLike, size: ArrayLike | None = None, channels: str 
     source = open_inputs(paths, size=size, channels=channels)
     pieces: dict[str, list[np.ndarray]] = {}
     for chunk in source.chunks():
-        for key, array in flatten(chunk).items():
+        arrays = flatten(chunk)
+        if not pieces and source.fraction_read:
+            expected = sum(array.nbytes for array in arrays.values()) / source.fraction_read
+            _limits.require_memory(expected, f"holding the samples of {paths[0]}")
+        for key, array in arrays.items():
             pieces.setdefault(key, []).append(array)
     return to_samples({key: np.concatenate(pieces.pop(key)) for key in list(pieces)}, source.size)

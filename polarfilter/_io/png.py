@@ -75,8 +75,9 @@ def read(file: InputFile) -> np.ndarray:
         ):
             _limits.require_memory(40 * picture.width * picture.height, "an image of {}x{}".format(*picture.size))
             if picture.mode.startswith("I"):
-                picture = Image.fromarray((np.asarray(picture) >> 8).astype(np.uint8))
-            pixels = np.asarray(picture.convert("RGBA"))
+                pixels = np.asarray(Image.fromarray((np.asarray(picture) >> 8).astype(np.uint8)).convert("RGBA"))
+            else:
+                pixels = np.asarray(picture.convert("RGBA"))
     except (OSError, SyntaxError, Image.DecompressionBombError) as error:
         raise InputError(f"the PNG file is cut short, damaged or too large ({error})") from None
     levels = np.linspace(0, 1, 256, dtype=np.float32)

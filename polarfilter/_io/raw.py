@@ -6,14 +6,13 @@ import numpy as np
 
 from .. import _limits
 from .._errors import InputError
-from .channels import Roles, ordered_columns
+from .channels import DEFAULT_COLUMNS, Roles, ordered_columns
 from .columns import Arrays
 from .files import InputFile
 from .positions import table_source
 from .request import Request
 from .source import CHUNK_ROWS, Header, Source
 
-_DEFAULT_COLUMNS = "x,y,r,g,b"
 # Nearly every float that a renderer writes lies in this range, or is zero or not finite. Half of random bits do, and
 # three quarters of the halves of float64.
 _PLAUSIBLE_RANGE, _PLAUSIBLE_SHARE = (1e-20, 1e20), 0.9
@@ -32,10 +31,8 @@ def recognises(head: bytes) -> bool:
 
 def open_source(file: InputFile, request: Request) -> Source:
     if request.mapped_keys():
-        raise InputError(
-            f"raw rows have no names to map; list their columns, as in --channels {_DEFAULT_COLUMNS},depth"
-        )
-    names, roles = ordered_columns(request.channels or _DEFAULT_COLUMNS)
+        raise InputError(f"raw rows have no names to map; list their columns, as in --channels {DEFAULT_COLUMNS},depth")
+    names, roles = ordered_columns(request.channels or DEFAULT_COLUMNS)
     head = file.head()
     floats = np.frombuffer(head, "<f4", len(head) // 4)
     with np.errstate(invalid="ignore"):
@@ -69,7 +66,7 @@ def _check_width(large: np.ndarray, width: int, stated: bool) -> None:
         likely = min(period for period, score in scores.items() if score > 0.9 * best)
         raise InputError(
             f"its raw rows seem to be {likely} floats wide, not {width}; list their columns with --channels, "
-            f"as in {_DEFAULT_COLUMNS},albedo_r,albedo_g,albedo_b,nx,ny,nz,depth"
+            f"as in {DEFAULT_COLUMNS},albedo_r,albedo_g,albedo_b,nx,ny,nz,depth"
         )
 
 

@@ -1,5 +1,6 @@
 """Writes a stream of samples in the format that the file's name asks for."""
 
+import dataclasses
 from collections.abc import Iterable
 
 from .._errors import InputError
@@ -19,6 +20,8 @@ SAMPLE_SUFFIXES = tuple(_WRITERS)
 def write_samples(path: PathLike, chunks: Iterable[Samples], size: Size, header: Header | None = None) -> list[str]:
     """Writes atomically and in bounded memory. Returns warnings."""
     write, header = _WRITERS[checked_suffix(path, SAMPLE_SUFFIXES)], header or Header()
+    if header.display is None and any(header.origin):
+        header = dataclasses.replace(header, display=(*header.origin, *size))
     with atomic_output(path) as partial, Spool(partial.parent) as spool:
         keys = SameKeys()
         for chunk in chunks:

@@ -62,7 +62,7 @@ class MemberReader:
             if not data:
                 stored = memoryview(bytearray(_PIECE_BYTES // 2))
                 data = self._inflater.decompress(stored[: self._copy(stored)], len(piece))
-        except zlib.error:
+        except zlib.error:  # type: ignore[misc]
             raise zipfile.BadZipFile(f"{self._info.filename!r} does not decompress") from None
         if self._inflater.eof and not data:
             raise zipfile.BadZipFile(f"{self._info.filename!r} ends early")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ..._errors import InputError
 from ..._samples import checked_size
-from ..channels import Channels, Roles, check_channel_count, is_order, listing, ordered_columns
+from ..channels import DEFAULT_COLUMNS, Channels, Roles, check_channel_count, is_order, listing, ordered_columns
 from ..columns import check_version
 from ..request import Request
 from ..source import Header, Size
@@ -19,7 +19,8 @@ _NUMBER = re.compile(r"[-+]?(?:[.,]?\d[\d.,]*(?:[ed][-+]?\d+)?|nan|inf(?:inity)?
 _SIZE = re.compile(r"\bsize\s*[:=]?\s*(\d{1,9})\s*[x×, ]\s*(\d{1,9})\b", re.I)
 _VERSION = re.compile(r"\bpolarfilter samples (\d{1,9})\b")
 _WINDOWS = re.compile(r"\borigin (-?\d{1,9}) (-?\d{1,9}); display_window (-?\d{1,9}) (-?\d{1,9}) (\d{1,9}) (\d{1,9})\b")
-_DEFAULT_COLUMNS = "x,y,r,g,b"
+# Past these, a number with the other decimal mark is reported when its block is parsed.
+_ROWS_CHECKED = 50
 
 
 @dataclass(frozen=True)
@@ -150,16 +151,18 @@ def _without_header(lines: list[str], first: int, delimiter: str, request: Reque
     if width != 5 or request.channels:
         raise InputError(
             f"line {first + 1}: there is no header above these {width} columns; add one, or list them as in "
-            f"--channels {_DEFAULT_COLUMNS},depth"
+            f"--channels {DEFAULT_COLUMNS},depth"
         )
-    request.note(f"there is no header, so the five columns are read as {_DEFAULT_COLUMNS}")
-    return ordered_columns(_DEFAULT_COLUMNS)
+    request.note(f"there is no header, so the five columns are read as {DEFAULT_COLUMNS}")
+    return ordered_columns(DEFAULT_COLUMNS)
 
 
 def _decimal_mark(lines: list[str], first: int, delimiter: str, used: list[int]) -> str:
     """Both marks in one file would make 1.234 or 1,234 ambiguous."""
     seen: dict[str, tuple[int, str]] = {}
     for index in range(first, len(lines)):
+        if seen and index > first + _ROWS_CHECKED:
+            break
         if _holds_data(lines[index], delimiter):
             row = cells(lines[index], delimiter)
             for cell in (row[column] for column in used if column < len(row) and _NUMBER.fullmatch(row[column])):

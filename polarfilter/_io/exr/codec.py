@@ -129,7 +129,7 @@ def _encode_bands(
         height, width = next(iter(planes.values())).shape
         header = {
             "compression": OpenEXR.ZIP_COMPRESSION if compress else OpenEXR.NO_COMPRESSION,
-            "dataWindow": (np.int32([left, top]), np.int32([left + width - 1, top + height - 1])),
+            "dataWindow": tuple(np.array([[left, top], [left + width - 1, top + height - 1]], np.int32)),
         }
         band = io.BytesIO()
         # The package writes wrong values from arrays that are not contiguous.

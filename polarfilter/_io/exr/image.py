@@ -27,7 +27,7 @@ def write(file: BinaryIO, planes: codec.Planes, header: Header, scale: float, ha
         nonlocal clamped
         for top in range(0, height, _ROWS_PER_BAND):
             band = {name: plane[top : top + _ROWS_PER_BAND] for name, plane in planes.items()}
-            clamped += sum(np.count_nonzero(np.abs(plane) > largest) for plane in band.values())
+            clamped += sum(int(np.count_nonzero(np.abs(plane) > largest)) for plane in band.values())
             yield {name: np.clip(plane, -largest, largest).astype(dtype) for name, plane in band.items()}
 
     container.write_file(file, [codec.encode(attributes_for(header, (width, height), scale), bands(), compress=True)])

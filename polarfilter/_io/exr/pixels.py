@@ -20,7 +20,9 @@ def prepare(each: Pass, request: Request) -> None:
         f"the input holds pixels without sample positions, so {noise}; "
         "samples would add sub-pixel edges and a measured noise level"
     )
-    if missing := [key for key in ("albedo", "normal") if key not in each.roles]:
+    if "worldToCamera" in each.part.attributes and "samplesPerPixel" in each.part.attributes and len(each.places) == 3:
+        request.note('pbrt writes albedo, normals and hit points only with Film "gbuffer"')
+    elif missing := [key for key in ("albedo", "normal") if key not in each.roles]:
         unused = f"; --channels {missing[0]}=NAME picks from {listing(each.unused())}" if each.unused() else ""
         request.note(f"no {' or '.join(missing)} is found, which would keep texture and edges sharper{unused}")
 

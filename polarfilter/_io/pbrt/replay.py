@@ -13,6 +13,8 @@ from . import samplers
 SEEDS = 2**31
 _SAMPLERS, _FILTERS = (samplers.independent, samplers.zsobol), (samplers.box, samplers.gaussian)
 _SEEDS_SEARCHED = 1024
+# Pixels replayed at once, so that the hashes' many temporaries stay in the cache.
+_BLOCK = 8192
 # In pixels. A likely seed that comes this close spares the search.
 _CLOSE_ENOUGH = 0.02
 # The search ranks every seed on a few pixels, and tries the best on all that it was given.
@@ -30,7 +32,8 @@ class Replay:
 
     def offsets(self, corners: np.ndarray, frame: Size) -> np.ndarray:
         """From the corner of each pixel of the whole frame."""
-        return self.pixel_filter(self.sampler(*_words(corners), np.array([self.seed], np.uint64), frame))
+        seed, blocks = np.array([self.seed], np.uint64), np.array_split(_words(corners), 1 + len(corners) // _BLOCK, 1)
+        return np.concatenate([self.pixel_filter(self.sampler(x, y, seed, frame)) for x, y in blocks])
 
 
 def _words(corners: np.ndarray) -> np.ndarray:
@@ -43,9 +46,8 @@ def find_replay(offsets: np.ndarray, corners: np.ndarray, frame: Size, likely: S
     def misfit(replay: Replay) -> float:
         return float(np.square(replay.offsets(corners, frame) - offsets).mean())
 
-    finalists = [
-        Replay(*way, seed) for way in itertools.product(_SAMPLERS, _FILTERS) for seed in likely if seed < SEEDS
-    ]
+    ways = itertools.product(_SAMPLERS, _FILTERS, likely)
+    finalists = [Replay(sampler, pixel_filter, seed) for sampler, pixel_filter, seed in ways if seed < SEEDS]
     best = min(finalists, key=misfit, default=None)
     if best is None or misfit(best) > _CLOSE_ENOUGH**2:
         best = min([*finalists, *_searched(offsets, corners, frame)], key=misfit)
@@ -55,8 +57,9 @@ def find_replay(offsets: np.ndarray, corners: np.ndarray, frame: Size, likely: S
 def _searched(offsets: np.ndarray, corners: np.ndarray, frame: Size) -> Iterator[Replay]:
     seeds = np.arange(_SEEDS_SEARCHED, dtype=np.uint64)[:, None]
     few = slice(None, None, max(1, len(offsets) // _PIXELS_TO_RANK))
+    x, y = _words(corners[few])
     for sampler in _SAMPLERS:
-        errors = np.square(sampler(*_words(corners[few]), seeds, frame) - np.clip(offsets[few], 0, 1)).sum(axis=(1, 2))
+        errors = np.square(sampler(x, y, seeds, frame) - np.clip(offsets[few], 0, 1)).sum(axis=(1, 2))
         for seed in np.argsort(errors)[:_FINALISTS].tolist():
             yield from (Replay(sampler, pixel_filter, seed) for pixel_filter in _FILTERS)
 
