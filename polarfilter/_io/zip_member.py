@@ -7,11 +7,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-try:
-    # Checksums ten times as fast as zlib's, which would otherwise take most of the time.
-    from zlib_ng import zlib_ng as zlib
-except ImportError:
-    import zlib  # type: ignore[no-redef]
+from .deflate import zlib
 
 _LOCAL_HEADER = struct.Struct("<4s22xHH")
 # Small enough that a piece is still in the cache when its checksum is taken.

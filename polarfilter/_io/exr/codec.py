@@ -1,8 +1,7 @@
-"""Decodes and encodes one band of rows, by passing it through the OpenEXR package as a small file in memory."""
+"""Decodes one band of rows, by passing it through the OpenEXR package as a small file in memory."""
 
 import contextlib
 import io
-import itertools
 import os
 import threading
 from collections.abc import Iterable, Iterator, Mapping
@@ -12,21 +11,13 @@ import numpy as np
 import OpenEXR
 
 from ... import _limits
-from ..._errors import InputError
 from . import container
-from .container import Attributes, Part, damaged, packed, packed_window
+from .container import REQUIRED_DEFAULTS, Part, damaged, packed, packed_window
 
 # A band's decoded size. It is held about three times over while it is decoded.
 BAND_BYTES = 16 << 20
 # What the package spends on each pixel of each deep channel, for which it makes a Python array.
 _DEEP_CELL_BYTES = 160
-_LONGEST_CHANNEL_NAME = 255
-_DEFAULTS = {
-    "lineOrder": packed("lineOrder", 0),
-    "pixelAspectRatio": packed("float", 1),
-    "screenWindowCenter": packed("v2f", 0, 0),
-    "screenWindowWidth": packed("float", 1),
-}
 _silence = threading.Lock()
 
 Planes = Mapping[str, np.ndarray]
@@ -61,7 +52,7 @@ def decode(file: BinaryIO, part: Part, rows: range) -> Planes:
         return _view_plain(part, chunks, rows)
     top, bottom = first * step, min(last * step, part.size[1])
     window = packed_window((part.origin[0], part.origin[1] + top), (part.size[0], bottom - top))
-    attributes = _DEFAULTS | {name: part.attributes[name] for name in ("channels", "compression", "type")}
+    attributes = REQUIRED_DEFAULTS | {name: part.attributes[name] for name in ("channels", "compression", "type")}
     attributes |= {"dataWindow": window, "displayWindow": window}
     if part.deep:
         attributes |= {"name": ("string", b"band"), "version": packed("int", 1)}
@@ -107,35 +98,3 @@ def _silenced() -> Iterator[None]:
                 undo.callback(os.dup2, saved, descriptor)
                 os.dup2(null.fileno(), descriptor)
         yield
-
-
-def encode(attributes: Attributes, bands: Iterable[Planes], *, compress: bool) -> tuple[Part, Iterator[bytes]]:
-    """A scanline part for `container.write_file`. Every band but the last must have a multiple of 16 rows."""
-    encoded = _encode_bands(container.unpacked_window(attributes, "dataWindow")[0], bands, compress)
-    part, chunks = next(encoded)
-    structure = {name: part.attributes[name] for name in ("channels", "compression", "type")}
-    later = itertools.chain.from_iterable(chunks for _, chunks in encoded)
-    return Part(_DEFAULTS | attributes | structure), itertools.chain(chunks, later)
-
-
-def _encode_bands(
-    origin: tuple[int, int], bands: Iterable[Planes], compress: bool
-) -> Iterator[tuple[Part, list[bytes]]]:
-    left, top = origin
-    for planes in bands:
-        for name in planes:
-            if "\0" in name or len(name.encode()) > _LONGEST_CHANNEL_NAME:
-                raise InputError(f"{name[:40]!r} is too long or otherwise unfit to name an EXR channel")
-        height, width = next(iter(planes.values())).shape
-        header = {
-            "compression": OpenEXR.ZIP_COMPRESSION if compress else OpenEXR.NO_COMPRESSION,
-            "dataWindow": tuple(np.array([[left, top], [left + width - 1, top + height - 1]], np.int32)),
-        }
-        band = io.BytesIO()
-        # The package writes wrong values from arrays that are not contiguous.
-        OpenEXR.File(header, {name: np.ascontiguousarray(plane) for name, plane in planes.items()}).write(band)
-        (part,) = container.read_headers(band)
-        container.read_offsets(band, [part])
-        chunks = (container.read_chunk(band, part, offset) for offset in part.offsets.flat)
-        yield part, [part.leader.pack(*leader) + data for leader, data in chunks]
-        top += height

@@ -36,6 +36,23 @@ def packed(kind: str, *values: float) -> tuple[str, bytes]:
     return kind, struct.pack(_LAYOUTS[kind], *values)
 
 
+REQUIRED_DEFAULTS = {
+    "lineOrder": packed("lineOrder", 0),
+    "pixelAspectRatio": packed("float", 1),
+    "screenWindowCenter": packed("v2f", 0, 0),
+    "screenWindowWidth": packed("float", 1),
+}
+
+
+def packed_channels(channels: dict[str, np.dtype]) -> tuple[str, bytes]:
+    entries = []
+    for name, dtype in sorted(channels.items()):
+        if not name.isprintable() or len(name.encode()) > _LONGEST_NAME:
+            raise InputError(f"{name[:40]!r} is too long or otherwise unfit to name an EXR channel")
+        entries.append(name.encode() + struct.pack("<x4I", _PIXEL_TYPES.index(dtype), 0, 1, 1))
+    return "chlist", b"".join(entries) + b"\0"
+
+
 def packed_window(origin: Sequence[int], size: Sequence[int]) -> tuple[str, bytes]:
     return packed("box2i", *origin, origin[0] + size[0] - 1, origin[1] + size[1] - 1)
 

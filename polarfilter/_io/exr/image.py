@@ -11,6 +11,7 @@ from ..files import InputFile
 from ..source import Header
 from . import codec, container, table
 from .attributes import attributes_for
+from .encode import encode
 from .passes import decode, find_passes
 from .reader import check_first_row, read_parts
 
@@ -30,7 +31,7 @@ def write(file: BinaryIO, planes: codec.Planes, header: Header, scale: float, ha
             clamped += sum(int(np.count_nonzero(np.abs(plane) > largest)) for plane in band.values())
             yield {name: np.clip(plane, -largest, largest).astype(dtype) for name, plane in band.items()}
 
-    container.write_file(file, [codec.encode(attributes_for(header, (width, height), scale), bands(), compress=True)])
+    container.write_file(file, [encode(attributes_for(header, (width, height), scale), bands(), compress=True)])
     warning = (
         f"{clamped:,} values beyond {largest:,.6g} are clamped, since {'half' if half else 'float'} cannot hold them"
     )

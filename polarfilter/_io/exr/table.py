@@ -17,6 +17,7 @@ from ..spool import Column, Spool
 from . import codec, container
 from .attributes import attributes_for, header_from
 from .container import Part, damaged, packed, unpacked
+from .encode import encode
 
 _WIDTH = 8192
 _NO_SAMPLES = {"xy": np.empty(0), "rgb": np.empty(0)}
@@ -78,7 +79,7 @@ def write(file: BinaryIO, spool: Spool, size: Size, header: Header) -> list[str]
                 "dataWindow": container.packed_window((0, 0), (width, math.ceil(count / width))),
                 "polarfilterRows": packed("double", count),
             }
-            parts.append(codec.encode(attributes, _folded(columns, width), compress=False))
+            parts.append(encode(attributes, _folded(columns, width), compress=False))
     container.write_file(file, parts)
     return []
 

@@ -89,8 +89,10 @@ def zsobol(x: np.ndarray, y: np.ndarray, seed: np.ndarray, frame: Size) -> np.nd
     above = index = np.zeros(np.broadcast(x, y).shape, _U)
     for level in reversed(range((max(frame) - 1).bit_length())):
         digit = ((x >> _U(level)) & _U(1)) | (((y >> _U(level)) & _U(1)) << _U(1))
-        order = (_mix(above ^ _U(0x55555555)) >> _U(24)) % _U(len(_DIGIT_ORDERS))
-        index, above = (index << _U(2)) | _DIGIT_ORDERS[order, digit], (above << _U(2)) | digit
+        # The hash modulo 24 picks an order of the digits; NumPy divides much faster than it takes a remainder.
+        hashed, orders = _mix(above ^ _U(0x55555555)) >> _U(24), _U(len(_DIGIT_ORDERS))
+        entry = (hashed - hashed // orders * orders) * _U(4) + digit
+        index, above = (index << _U(2)) | _DIGIT_ORDERS.take(entry.view(np.int64)), (above << _U(2)) | digit
     # Sobol's first dimension is the index with its bits reversed; the second first multiplies it by Pascal's matrix.
     second = index
     for bits, mask in _LOWER_HALVES:
