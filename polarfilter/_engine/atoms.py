@@ -12,28 +12,29 @@ from .layout import BANDS, ORIENTATIONS
 TILE = 128
 # Beyond this many points, the tails of an atom hold too little for the seams between tiles to show.
 MARGIN = 16
+WINDOW = "simoncelli"
 
 
-def level_windows(level: int) -> np.ndarray:
+def level_windows(level: int, window: str = WINDOW) -> np.ndarray:
     """(BANDS, side, side) windows in FFT order, for the level's own grid.
 
     Both levels have the paper's curvelets. Level 0 adds the isotropic rest above them, and level 1 the scaling function.
     """
     frequency = 2 * np.pi * np.fft.fftfreq(TILE >> level)
     radius, angle = np.hypot(frequency[:, None], frequency), np.arctan2(frequency[:, None], frequency)
-    curvelets = _windows.bandpass(radius) * _windows.angular(angle, ORIENTATIONS)
-    isotropic = _windows.lowpass(radius) if level else np.sqrt((1 - _windows.lowpass(radius / 2) ** 2).clip(0))
+    curvelets = _windows.bandpass(radius, window) * _windows.angular(angle, ORIENTATIONS)
+    isotropic = _windows.lowpass(radius, window) if level else _windows.highpass(radius / 2, window)
     return np.concatenate([curvelets, isotropic[None]])
 
 
 @functools.cache
-def packed_windows(lanes: int) -> tuple[np.ndarray, ...]:
+def packed_windows(lanes: int, window: str = WINDOW) -> tuple[np.ndarray, ...]:
     """The windows as `Frame` in atoms.hpp wants them."""
     packed = []
     for level in range(2):
         side = TILE >> level
         windows = np.zeros((BANDS + 1, side, side), np.float32)
-        windows[:BANDS] = level_windows(level) / side
+        windows[:BANDS] = level_windows(level, window) / side
         packed.append(np.ascontiguousarray(windows.reshape(-1, side // lanes, lanes, side).swapaxes(2, 3)))
     return tuple(packed)
 

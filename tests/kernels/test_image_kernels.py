@@ -1,0 +1,245 @@
+"""Every build of the image kernels against its NumPy oracle, on awkward sizes, and with whatever Python can pass."""
+
+import image_oracles as oracle
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from polarfilter import _native
+from polarfilter._engine import atoms, layout, model
+
+WILD = np.float32([np.nan, np.inf, -np.inf, 3e38, -3e38, 2**31, 1e-45, -0.0, 0, 1])
+SIDES = [(2, 2), (6, 50), (22, 18)]
+
+
+@pytest.fixture(scope="module", params=_native.instruction_sets())
+def kernels(request):
+    return _native.load("image", request.param)
+
+
+@pytest.fixture
+def uniform():
+    random = np.random.default_rng(0)
+    return lambda *shape, low=0.05, high=1: random.uniform(low, high, shape).astype(np.float32)
+
+
+def frame(kernels, margin=atoms.MARGIN):
+    return atoms.packed_windows(kernels.lanes), margin
+
+
+def fields(uniform, size, count):
+    rows = {name: uniform(count, 3) for name in ("rgb", "albedo", "normal")}
+    rows |= {"depth": uniform(count), "id": uniform(count, high=9).astype(np.uint32)}
+    return {"xy": uniform(count, 2, low=0) * np.float32(size), **rows}
+
+
+@pytest.mark.parametrize("count", [0, 1, 63, 64, 20_001])
+def test_accumulate(kernels, uniform, count):
+    size, sums, counts = (7, 5), np.zeros((5, 7, 48), np.float32), np.zeros((5, 7), np.float32)
+    rows = fields(uniform, size, count) | {"weight": uniform(count)}
+    assert kernels.accumulate(sums, counts, None, size, (0, 0), 3, **rows) == [count, 0, 0, 0, 0, 0]
+    assert_allclose(sums, oracle.accumulate(size, **rows), rtol=1e-4, atol=1e-4)
+    assert counts.sum() == count
+
+
+@pytest.mark.parametrize("size", [(8, 8), (40, 24)])
+def test_summarise_and_find_edges(kernels, uniform, size):
+    rows = fields(uniform, size, 4 * size[0] * size[1])
+    rows["xy"][::4] = np.indices(size).reshape(2, -1).T + 0.3
+    sums = oracle.accumulate(size, **rows, weight=np.ones(len(rows["xy"])))
+    statistics = kernels.summarise(sums.astype(np.float32), None, (0, 0), size, 2)
+    assert_allclose(statistics, oracle.summarise(sums), atol=5e-4)
+    assert_allclose(kernels.find_edges(statistics, statistics, 2), oracle.find_edges(statistics), atol=1e-4)
+
+
+@pytest.mark.parametrize("sides", SIDES)
+@pytest.mark.parametrize(
+    ("side", "activation", "first"), [(1, 2, ""), (1, 0, ""), (3, 1, "halve"), (3, 1, "add"), (3, 0, "")]
+)
+def test_convolve(kernels, uniform, sides, side, activation, first):
+    x, coarse = uniform(sides[0], 5, sides[1], low=-3, high=3), uniform(sides[0] // 2, 5, sides[1] // 2)
+    weights, biases = uniform(11, 5, side, side, low=-1), uniform(11)
+    got = kernels.convolve(
+        x, *model.pack(weights, biases), activation, first == "halve", coarse if first == "add" else None, 2
+    )
+    x = {"halve": oracle.halved(x), "add": x + oracle.doubled(coarse), "": x}[first]
+    assert_allclose(got, oracle.convolve(x, weights, biases, activation), atol=2e-5)
+
+
+@pytest.mark.parametrize(("height", "width"), [(8, 8), (24, 56)])
+def test_carrier_means(kernels, uniform, height, width):
+    cells, counts = uniform(height, 8, width), uniform(height, 4, width)
+    logits = [uniform(height >> i, 30 if i else 33, width >> i, low=-14, high=14) for i in range(4)]
+    assert_allclose(
+        kernels.carrier_means(cells, counts, logits, 2), oracle.carrier_means(cells, counts, logits), rtol=1e-4
+    )
+
+
+@pytest.mark.parametrize(("height", "width"), [*SIDES, (96, 96)])
+def test_weight_atoms(kernels, uniform, height, width):
+    signal, gains = uniform(height, 2, width), uniform(height // 2, layout.GAINS, width // 2)
+    gains[:, 2:4] = gains[:, 9:13, width // 6 :] = 0  # Bands and strips with no atoms are skipped.
+    assert_allclose(
+        kernels.weight_atoms(signal, gains, *frame(kernels), 2, []), oracle.weight_atoms(signal, gains), atol=2e-6
+    )
+    assert kernels.count_kept(gains, 0, width // 2) == np.count_nonzero(gains, (0, 2)).tolist()
+
+
+@settings(max_examples=5)
+@given(st.integers(1, 110), st.integers(1, 110))
+def test_analysis_then_synthesis_returns_the_input(kernels, rows, columns):
+    signal = np.random.default_rng(rows).normal(size=(2 * rows, 1, 2 * columns)).astype(np.float32)
+    gains = np.ones((rows, layout.GAINS, columns), np.float32)
+    assert_allclose(kernels.weight_atoms(signal, gains, *frame(kernels), 2, []), signal, atol=1e-5)
+
+
+@settings(max_examples=5)
+@given(st.integers(1, 48), st.integers(1, 48))
+def test_the_operator_is_its_own_adjoint(kernels, rows, columns):
+    random = np.random.default_rng(rows)
+    x, y = random.normal(size=(2, 2 * rows, 1, 2 * columns)).astype(np.float32)
+    gains = random.random((rows, layout.GAINS, columns), np.float32)
+    of_x, of_y = (kernels.weight_atoms(signal, gains, *frame(kernels), 1, []).astype(float) for signal in (x, y))
+    assert np.vdot(of_x, y) == pytest.approx(np.vdot(x, of_y), abs=1e-4)
+
+
+@pytest.mark.parametrize("level", [0, 1])
+def test_the_operators_curvelets_are_the_closed_forms(kernels, uniform, level):
+    from polarfilter.wavelets import Atoms
+
+    signal, gains = uniform(12, 1, 12, low=-1), np.ones((6, layout.GAINS, 6), np.float32)
+    record = [np.zeros((10, side, side), np.float32) for side in (128, 64)]
+    kernels.weight_atoms(signal, gains, *frame(kernels, 58), 1, record)
+    orientation, y, x = np.indices((8, 6, 6)).reshape(3, -1)
+    curvelets = Atoms(0 * x, np.c_[x, y], orientation, (8,), spacing=2**level)
+    explicit = curvelets.matrix(np.indices((12, 12))[::-1].reshape(2, -1).T)
+    start = 58 >> level
+    assert_allclose(record[level][orientation, start + y, start + x], signal.ravel() @ explicit, atol=2e-4)
+
+
+@pytest.mark.parametrize(("height", "width"), SIDES)
+def test_shading(kernels, uniform, height, width):
+    observed, smooth, albedo, mean_albedo = (uniform(height, 3, width) ** 2 for _ in range(4))
+    gates, gains = uniform(height, 2, width), uniform(height // 2, layout.GAINS, width // 2)
+    rest = albedo, mean_albedo, gates
+    got = kernels.solve_shading(observed, smooth, observed, smooth, *rest, gains, *frame(kernels), 2, 2)
+    assert_allclose(got, oracle.solve_shading(observed, smooth, *rest, gains, 2), atol=1e-5)
+    assert_allclose(kernels.modulate(smooth, *rest, 2), smooth * oracle.modulation(*rest), rtol=1e-5)
+
+
+def test_the_shading_solve_converges_to_weighted_least_squares(kernels, uniform):
+    """Its fixed point minimises |residual - u|² under the weights, plus uᵀ(T⁻¹ - 1)u, with T the gain operator."""
+    observed, ones = uniform(4, 1, 4), np.ones((4, 1, 4), np.float32)
+    gates, gains = uniform(4, 2, 4, low=0.3), uniform(2, layout.GAINS, 2)
+    got = kernels.solve_shading(observed, ones, observed, ones, ones, ones, gates, gains, *frame(kernels), 30, 1)
+    operator = oracle.weight_atoms(np.eye(16).reshape(16, 4, 4).swapaxes(0, 1), gains).swapaxes(0, 1).reshape(16, 16)
+    weight = gates[:, 1].ravel()
+    detail = np.linalg.solve(np.diag(weight - 1) + np.linalg.inv(operator), weight * (observed.ravel() - 1))
+    assert_allclose(got.ravel(), 1 + detail, atol=1e-5)
+
+
+@pytest.mark.parametrize(("height", "width"), [(2, 2), (6, 47), (21, 18)])
+def test_edges(kernels, uniform, height, width):
+    inputs = [uniform(height, channels, width) for channels in (3, 12, 12, 12, 3, 2, 6)]
+    cells = kernels.denoise_cells(*inputs, 2)
+    assert_allclose(cells, oracle.denoise_cells(*inputs), atol=2e-5)
+    cells = uniform(2 * height, 3, 2 * width)
+    pixels = kernels.pixel_means(cells, 2)
+    assert_allclose(pixels, oracle.halved(cells), rtol=1e-6)
+    chosen = uniform(height, 8, width, low=-0.5, high=0.5), inputs[-1], uniform(height, layout.GAINS, width)
+    assert_allclose(
+        kernels.solve_edges(cells, pixels, *chosen, *frame(kernels), 2, 2),
+        oracle.solve_edges(cells, *chosen, 2),
+        atol=1e-5,
+    )
+
+
+def calls(kernels, make):
+    """Valid arguments for every kernel, with make(shape) for each array."""
+
+    def planes(*channels, shift=0):
+        return [make((8 >> shift, count, 16 >> shift)) for count in channels]
+
+    grid, chosen = make((16, 3, 32)), [*frame(kernels), 1, 1]
+    rows = [
+        make((70, 2)),
+        *(make((70, 3)) for _ in range(3)),
+        make((70,)),
+        np.zeros(70, np.uint32),
+        make((70,)),
+        make((70,)),
+    ]
+    logits = planes(33) + [planes(30, shift=level)[0] for level in (1, 2, 3)]
+    return {
+        "accumulate": [
+            make((8, 16, 48)),
+            make((8, 16)),
+            make((8, 16, 3, 4)),
+            (16, 8),
+            (0, 0),
+            2,
+            *rows,
+            [make((70, 3))],
+        ],
+        "summarise": [make((8, 16, 48)), make((8, 16)), (0, 0), (16, 8), 1],
+        "find_edges": [*planes(53, 53), 1],
+        "convolve": [*planes(5), make((2, 3, 5, 3, 8)), make((2, 8)), 11, 2, False, *planes(5, shift=1), 1],
+        "carrier_means": [*planes(12, 4), logits, 1],
+        "weight_atoms": [
+            *planes(1),
+            *planes(18, shift=1),
+            *frame(kernels),
+            1,
+            [make((10, 128, 128)), make((10, 64, 64))],
+        ],
+        "solve_shading": [*planes(3, 3, 3, 3, 3, 3, 2), *planes(18, shift=1), *chosen],
+        "modulate": [*planes(3, 3, 3, 2), 1],
+        "denoise_cells": [*planes(3, 12, 12, 12, 3, 2, 6), 1],
+        "solve_edges": [grid, *planes(3, 8, 6, 18), *chosen],
+        "pixel_means": [grid, 1],
+        "count_kept": [*planes(18), 0, 16],
+    }
+
+
+def test_wild_values_stay_in_bounds(kernels):
+    random = np.random.default_rng(0)
+    every = calls(kernels, lambda shape: random.choice(WILD, shape))
+    assert every.keys() == {name for name in dir(kernels) if callable(getattr(kernels, name)) and name[0] != "_"}
+    for name, arguments in every.items():
+        assert len(getattr(kernels, name)(*arguments)) > 0
+
+
+def test_every_misshapen_array_is_refused(kernels):
+    for name, arguments in calls(kernels, lambda shape: np.ones(shape, np.float32)).items():
+        for place, argument in enumerate(arguments):
+            array = argument[-1] if isinstance(argument, list) else argument
+            if not isinstance(array, np.ndarray):
+                continue
+            wrong = [array.astype(np.float64), array[None], array[..., ::-1], array[:0]]
+            if name not in ("count_kept", "pixel_means"):
+                wrong += [np.ascontiguousarray(array[:-1]), np.ascontiguousarray(array[..., :-1])]
+            for bad in wrong:
+                bad = [*argument[:-1], bad] if isinstance(argument, list) else bad
+                with pytest.raises(ValueError, match=r"\w+ (has|is|must|does)|cells|coefficients"):
+                    getattr(kernels, name)(*arguments[:place], bad, *arguments[place + 1 :])
+
+
+@pytest.mark.parametrize("number", [-(2**31), -1, 0, 63, 2**31 - 1])
+def test_wild_numbers_stay_in_bounds(kernels, number):
+    refused = 0
+    for name, arguments in calls(kernels, lambda shape: np.ones(shape, np.float32)).items():
+        for place, argument in enumerate(arguments):
+            is_steps = name.startswith("solve") and place == len(arguments) - 2
+            if type(argument) is int and not (is_steps and number > 0):
+                changed = number
+            elif isinstance(argument, tuple) and isinstance(argument[0], int):
+                changed = (number, number)
+            else:
+                continue
+            try:
+                getattr(kernels, name)(*arguments[:place], changed, *arguments[place + 1 :])
+            except ValueError:
+                refused += 1
+    assert refused
