@@ -73,7 +73,7 @@ def main() -> None:
         write_frame("tiny.npz", (8, 8), passes=1)
         gigabytes = os.path.getsize("large.npz") / 1e9
         reading = seconds(lambda: sum(map(len, _io.open_inputs(["large.npz"]).chunks())))
-        with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **loopback) as cluster:
+        with distributed.LocalCluster(n_workers=1, threads_per_worker=1, memory_limit=0, **loopback) as cluster:
             farm = "--scheduler", cluster.scheduler_address
             seconds_per_frame("tiny", 1, *farm)
             frame = seconds_per_frame("large", LARGE_FRAMES, *farm)

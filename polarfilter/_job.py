@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 from . import _io
@@ -10,6 +10,7 @@ from ._accumulator import Accumulator
 from ._errors import InputError
 from ._pipeline import Settings, reconstruct
 from ._result import Result
+from ._samples import Samples
 
 # Takes the name of a stage, and the fraction of it that is done.
 StageProgress = Callable[[str, float], None]
@@ -97,11 +98,16 @@ def _silent(stage: str, fraction: float) -> None:
     pass
 
 
+def reported_chunks(source: _io.Source, stage: str, progress: StageProgress) -> Iterator[Samples]:
+    for chunk in source.chunks():
+        yield chunk
+        progress(stage, source.fraction_read)
+
+
 def accumulate(source: _io.Source, threads: int | None = None, progress: StageProgress = _silent) -> Accumulator:
     accumulator = Accumulator(source.size, threads=threads)
-    for chunk in source.chunks():
+    for chunk in reported_chunks(source, "samples", progress):
         accumulator.add(chunk)
-        progress("samples", source.fraction_read)
     return accumulator
 
 
@@ -112,6 +118,8 @@ def run(job: Job, progress: StageProgress = _silent, open_source: Callable[[], _
     source = (open_source or job.open_inputs)()
     job.check_fits(source.size)
     accumulator = accumulate(source, job.threads, progress)
+    if accumulator.count == 0:
+        raise InputError(f"{job.inputs[0]}: no usable samples; set aside: {describe_dropped(accumulator.dropped)}")
     result = reconstruct(
         accumulator,
         quality=job.settings.quality,

@@ -66,7 +66,7 @@ class Survey:
         window = ""
         if header.display is not None:
             window = ", at ({}, {}) in a frame of {}x{}".format(*header.origin, *header.display[2:])
-        further = [name for name in ("alpha", "weight", "variance") if name in self._keys]
+        further: list[str] = [name for name in ("alpha", "weight", "variance") if name in self._keys]
         further += [f"layer {name}" for name in self._layers]
         further += [f"{self._hint_rays:,} hint rays"] * bool(self._hint_rays)
         further += [f"{self._edge_points:,} edge points"] * bool(self._edge_points)
@@ -90,14 +90,14 @@ class Survey:
         if self._centred == self._rows:
             yield "every row is at a pixel's centre; with each sample's own position, edges come out sharper"
         if self._rows - self._used > _MANY * self._rows:
-            yield f"{1 - self._used / self._rows:.0%} of the samples are set aside; check the size and the columns' order"
+            yield f"{1 - self._used / self._rows:.0%} of the samples are set aside; check the size and the columns"
         if empty := np.count_nonzero(self._density == 0):
             yield f"{empty:,} pixels have no sample, and will be filled from around them"
 
     def _on_hints(self) -> Iterator[str]:
         present = [name for name in HINT_COLUMNS if name in self._keys or f"hint_{name}" in self._keys]
         if missing := [name for name in ("albedo", "normal") if name not in present]:
-            yield f"add the first hit's {' and '.join(missing)} to each sample, to keep texture and edges apart from noise"
+            yield f"add the first hit's {' and '.join(missing)} to each sample, to tell texture and edges from noise"
         if blank := [name for name in present if name not in self._nonzero_hints]:
             yield f"every {' and '.join(blank)} is zero, which means that no ray hit anything"
         # Averages over a pixel are shorter than 1 by nature.

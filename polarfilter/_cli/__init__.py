@@ -49,8 +49,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"polarfilter {__version__}")
     subparsers = parser.add_subparsers(title="verbs", metavar="VERB", required=True)
     for verb in VERBS:
-        with contextlib.suppress(ModuleNotFoundError):
-            importlib.import_module(f"{__name__}.{verb}").add_parser(subparsers)
+        importlib.import_module(f"{__name__}.{verb}").add_parser(subparsers)
     return parser
 
 

@@ -2,7 +2,6 @@
 
 import argparse
 import os
-from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from .._errors import InputError
@@ -13,7 +12,6 @@ from .console import print_report, progress_bar
 if TYPE_CHECKING:
     from .._io import Source
     from .._job import StageProgress
-    from .._samples import Samples
 
 EXAMPLES = """\
 examples:
@@ -99,16 +97,11 @@ def _trace(args: argparse.Namespace) -> "Source":
 
 def _dumped(args: argparse.Namespace, progress: "StageProgress") -> "Source":
     """Renders into the dump and reads it back, so that `reconstruct` on the dump gives the very same image."""
-    from .. import _io
+    from .. import _io, _job
 
     traced = _trace(args)
-
-    def chunks() -> "Iterator[Samples]":
-        for chunk in traced.chunks():
-            yield chunk
-            progress("rendering", traced.fraction_read)
-
-    _io.write_samples(args.dump, chunks(), traced.size, traced.header)
+    chunks = _job.reported_chunks(traced, "rendering", progress)
+    warnings = _io.write_samples(args.dump, chunks, traced.size, traced.header)
     source = _io.open_inputs([args.dump])
-    source.notes[:0] = traced.notes
+    source.notes[:0] = [*traced.notes, *warnings]
     return source

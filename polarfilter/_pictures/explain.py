@@ -21,7 +21,7 @@ _DEFAULT_REGION = (72, 48)
 _LARGEST_REGION_SIDE = 512
 _LARGEST_OVERVIEW_SIDE = 1024
 # Strokes closer than this many screen pixels merge, so finer levels are pooled.
-_STROKE_PITCH = 6
+_STROKE_PITCH = 10
 
 
 def check_region(region: Region | None, size: tuple[int, int]) -> None:
@@ -54,12 +54,12 @@ def explain(accumulator: Accumulator, result: Result, region: Region | None, exp
 
     least, most = density.min(), density.max()
     kept = f"{result.atoms_kept:,} of {result.atoms_total:,} atoms"
-    densities = f"Samples a pixel: {least:,.0f} to {most:,.0f} (dark is 0)"
+    densities = f"Samples a pixel: {least:,.0f} to {most:,.0f} (black is 0)"
     for axes in (
         sheet.show_image(0, 0, "Before: each pixel's mean", frame, before, exposure),
         sheet.show_image(0, 1, f"After: {kept}", frame, after, exposure),
         sheet.show(0, 2, "Removed: before less after", frame, _removed(before, after, exposure)),
-        sheet.show(0, 3, densities, frame, density[::step, ::step], vmin=0, vmax=most),
+        sheet.show(0, 3, densities, frame, density[::step, ::step], cmap="gray", vmin=0, vmax=most),
     ):
         outline(axes, region)
 
@@ -104,20 +104,21 @@ def _busiest(thinned: np.ndarray, size: tuple[int, int], step: int, exposure: fl
 
 
 def strokes(level: AtomLevel, pool: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each block of `pool` x `pool` grid points that keeps an atom, its strongest orientation as a stroke.
+    """A stroke for each block of `pool` x `pool` grid points that keeps an atom, along its curvelets' mean direction.
 
     Returns the strokes' ends (N, 2, 2) in pixels from the region's corner, their normals' angles, and their gains.
     """
     orientations, height, width = level.gains.shape
     padded = np.pad(level.gains, ((0, 0), (0, -height % pool), (0, -width % pool)))
-    blocks = padded.reshape(orientations, -(-height // pool), pool, -(-width // pool), pool)
-    row, column = np.nonzero(blocks.any(axis=(0, 2, 4)))
-    best = blocks.sum(axis=(2, 4)).argmax(axis=0)[row, column]
-    angle, pitch = np.pi * best / orientations, pool * level.spacing
+    blocks = padded.reshape(orientations, -(-height // pool), pool, -(-width // pool), pool).max(axis=(2, 4))
+    row, column = np.nonzero(blocks.any(axis=0))
+    gains = blocks[:, row, column]
+    # Opposite normals are the same, so angles are doubled to be averaged. The mean is short where they disagree.
+    mean = np.exp(2j * np.pi * np.arange(orientations) / orientations) @ gains / gains.sum(axis=0)
+    angle, pitch = np.angle(mean) / 2 % np.pi, pool * level.spacing
     centre = (np.column_stack([column, row]) + 0.5) * pitch
-    # A curvelet is long across its normal. An isotropic atom has none, and becomes a dot.
-    reach = np.column_stack([-np.sin(angle), np.cos(angle)]) * pitch * (0.45 if orientations > 1 else 0.02)
-    return np.stack([centre - reach, centre + reach], axis=1), angle, blocks.max(axis=(2, 4))[best, row, column]
+    reach = np.column_stack([-np.sin(angle), np.cos(angle)]) * (0.6 * pitch * np.sqrt(np.abs(mean)))[:, None]
+    return np.stack([centre - reach, centre + reach], axis=1), angle, gains.max(axis=0)
 
 
 def _draw_atoms(axes: Axes, level: AtomLevel, region: Region, zoom: float) -> None:

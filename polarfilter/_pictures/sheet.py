@@ -20,9 +20,9 @@ _PAPER, _INK, _MARKER = "#17181c", "#e8e8e8", "#ffd24a"
 
 
 def fitted(size: tuple[int, int], width: int, height: int) -> tuple[int, int]:
-    """A panel for an image of `size`, within `width` x `height`; a whole multiple of it where that fits."""
+    """A panel for an image of `size`, within `width` x `height`; from twice its size up, a whole multiple."""
     zoom = min(width / size[0], height / size[1])
-    zoom = math.floor(zoom) if zoom >= 1 else zoom
+    zoom = math.floor(zoom) if zoom >= 2 else zoom
     return max(round(size[0] * zoom), 1), max(round(size[1] * zoom), 1)
 
 

@@ -55,9 +55,9 @@ def test_compare_ranks_images_and_draws_their_errors(command):
     ],
 )
 def test_compare_refuses_what_it_cannot_measure(command, image, flags, cause):
-    np.save("image.npy", image)
+    write_image("image.exr", image)
     write_image("reference.png", grey(1))
-    assert cause in command.refuses("compare", "image.npy", "--reference", "reference.png", *flags)
+    assert cause in command.refuses("compare", "image.exr", "--reference", "reference.png", *flags)
 
 
 def test_compare_takes_one_pixel_and_can_leave_the_sheet_out(command):
@@ -90,22 +90,24 @@ def test_a_sheet_magnifies_every_pixel_alike(tmp_path):
 
 def test_a_stroke_lies_across_its_atoms_normal():
     gains = np.zeros((8, 5, 7))
-    gains[2, 4, 3], gains[5, 4, 2] = 0.9, 0.3
+    gains[1:4, 4, 3] = 0.3, 0.9, 0.3
     (ends,), _, (gain,) = strokes(AtomLevel("fine", 0.5, gains), pool=2)
     assert ends.mean(axis=0).tolist() == pytest.approx([1.5, 2.5])
-    assert (ends[1] - ends[0]) @ [1, 1] == pytest.approx(0)
+    assert (ends[1] - ends[0]) @ [1, 1] == pytest.approx(0, abs=1e-9)
     assert np.linalg.norm(ends[1] - ends[0]) > 0.5
     assert gain == 0.9
 
 
-@pytest.mark.parametrize(("size", "flags"), [((48, 32), ["--scale", "2"]), ((1, 1), []), ((2, 700), [])])
-def test_explain_draws_a_figure_and_leaves_the_image_as_it_was(command, noisy_disc, size, flags):
+@pytest.mark.parametrize(
+    ("size", "scale", "flags"), [((48, 32), 2, []), ((1, 1), 1, []), ((2, 1100), 1, ["--explain-region", "0,0,2,9"])]
+)
+def test_explain_draws_a_figure_and_leaves_the_image_as_it_was(command, noisy_disc, size, scale, flags):
     np.savez("in.npz", **noisy_disc(size))
-    command.succeeds("reconstruct", "in.npz", "-o", "plain.exr", *flags)
-    command.succeeds("reconstruct", "in.npz", "-o", "out.exr", "--explain", "figure.png", *flags)
+    command.succeeds("reconstruct", "in.npz", "-o", "plain.exr", "--scale", scale)
+    command.succeeds("reconstruct", "in.npz", "-o", "out.exr", "--scale", scale, "--explain", "figure.png", *flags)
     np.testing.assert_array_equal(read_image("out.exr"), read_image("plain.exr"))
-    middle = on_screen(read_image("out.exr"), 0)[size[1] // 2, size[0] // 2]
-    assert (pixels("figure.png") == middle).all(axis=-1).any()
+    corner = on_screen(read_image("out.exr"), 0)[0, 0]
+    assert (pixels("figure.png") == corner).all(axis=-1).any()
 
 
 def test_the_demo_shows_less_noise_after_than_before(command):

@@ -76,7 +76,7 @@ def test_dropped_samples_are_reported_even_when_quiet(command, disc):
         ("reconstruct disc.npz -o out.exr --quality best", "invalid choice"),
         ("reconstruct disc.npz -o out.exr --threads 0", "from 1 up"),
         ("reconstruct disc.npz -o out.exr --scale nan", "above 0"),
-        ("reconstruct disc.npz -o out.exr --scale 1e300", "past the limit"),
+        ("reconstruct disc.npz -o out.exr --scale 5000", "past the limit"),
         ("reconstruct disc.npz -o out.exr --exposure inf", "between"),
         ("reconstruct disc.npz -o out.exr --size 48", "WIDTHxHEIGHT"),
         ("reconstruct disc.npz -o out.exr --size 10x10", "48x32"),
@@ -89,6 +89,13 @@ def test_dropped_samples_are_reported_even_when_quiet(command, disc):
 )
 def test_a_mistake_is_told_in_one_line(command, disc, words, cause):
     assert cause in command.refuses(*words.split())
+
+
+def test_an_input_with_no_usable_sample_is_named(command, disc):
+    np.savez("lost.npz", **disc | {"xy": disc["xy"] + 1000})
+    assert re.search(
+        "lost.npz: no usable .* 6,144 .*outside", command.refuses("reconstruct", "lost.npz", "-o", "a.exr")
+    )
 
 
 def test_a_name_with_a_line_break_still_gives_one_line(command):

@@ -52,7 +52,7 @@ class Farm:
         while len(self.workers) > count:
             end(self.workers.pop())
         while len(self.workers) < count:
-            flags = "--nthreads", "1", "--no-nanny", "--local-directory", "."
+            flags = "--nthreads", "1", "--memory-limit", "0", "--no-nanny", "--local-directory", "."
             self.workers.append(self._start("worker", self.address, *flags))
         if count:
             with distributed.Client(self.address, set_as_default=False) as client:
