@@ -5,6 +5,7 @@ python benchmarks/farm.py        # needs the [dask] extra, and 2 GB in the tempo
 
 import argparse
 import contextlib
+import io
 import math
 import os
 import tempfile
@@ -18,11 +19,13 @@ from polarfilter import _cli, _io, _samples, read_samples
 from polarfilter._cli.demo import samples_path
 
 MACHINES = 1000
-LARGE_FRAMES = 3
-TINY_FRAMES = 200
+FRAMES = 3
+EMPTY_FRAMES = 1000
+# The demo has 4 samples a pixel.
+PASSES = 4
 
 
-def write_frame(path: str, size: tuple[int, int], passes: int) -> None:
+def write_frame(path: str, size: tuple[int, int]) -> None:
     """The demo's real samples, repeated side by side and in passes, each pass shifted within its pixels."""
     demo = read_samples(samples_path())
     arrays = _samples.arrays_of(demo)
@@ -30,8 +33,8 @@ def write_frame(path: str, size: tuple[int, int], passes: int) -> None:
     def chunks():
         for top in range(0, size[1], demo.size[1]):
             for left in range(0, size[0], demo.size[0]):
-                for index in range(passes):
-                    xy = np.floor(demo.xy) + (demo.xy + index / passes / 2) % 1 + (left, top)
+                for index in range(PASSES):
+                    xy = np.floor(demo.xy) + (demo.xy + index / PASSES / 2) % 1 + (left, top)
                     inside = (xy < size).all(axis=1)
                     yield _samples.Samples(
                         size=size, **{key: rows[inside] for key, rows in (arrays | {"xy": xy}).items()}
@@ -46,17 +49,26 @@ def seconds(action: Callable[[], object]) -> float:
     return time.perf_counter() - started
 
 
-def seconds_per_frame(name: str, count: int, *flags: str) -> float:
-    for frame in range(1, count + 1):
-        with contextlib.suppress(FileExistsError):
-            os.link(f"{name}.npz", f"{name}.{frame}.npz")
-    words = ["reconstruct", f"{name}.#.npz", "-o", "out.#.exr", "--frames", f"1-{count}", "--overwrite", "-q", *flags]
+def run_frames(name: str, count: int, address: str) -> int:
+    words = f"reconstruct {name}.#.npz -o out.#.exr --frames 1-{count} --overwrite -q --scheduler {address}"
+    return _cli.main(words.split())
 
-    def run() -> None:
-        if _cli.main(words):
-            raise SystemExit("the command failed")
 
-    return seconds(run) / count
+def seconds_per_frame(address: str) -> float:
+    for frame in range(1, FRAMES + 1):
+        os.link("large.npz", f"large.{frame}.npz")
+    # The first frame loads the worker's libraries.
+    if run_frames("large", 1, address):
+        raise SystemExit("the command failed")
+    return seconds(lambda: run_frames("large", FRAMES, address)) / FRAMES
+
+
+def scheduling_seconds(address: str) -> float:
+    """The scheduler and the client share this process. Frames with no input end at once, so neither sits idle."""
+    before = time.process_time()
+    with contextlib.redirect_stderr(io.StringIO()):
+        run_frames("absent", EMPTY_FRAMES, address)
+    return (time.process_time() - before) / EMPTY_FRAMES
 
 
 def main() -> None:
@@ -69,18 +81,12 @@ def main() -> None:
         "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
     }
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        write_frame("large.npz", size, passes=4)
-        write_frame("tiny.npz", (8, 8), passes=1)
+        write_frame("large.npz", size)
         gigabytes = os.path.getsize("large.npz") / 1e9
         reading = seconds(lambda: sum(map(len, _io.open_inputs(["large.npz"]).chunks())))
         with distributed.LocalCluster(n_workers=1, threads_per_worker=1, memory_limit=0, **loopback) as cluster:
-            farm = "--scheduler", cluster.scheduler_address
-            seconds_per_frame("tiny", 1, *farm)
-            frame = seconds_per_frame("large", LARGE_FRAMES, *farm)
-            # The scheduler and the client share this process, so its processor time is theirs.
-            before = time.process_time()
-            seconds_per_frame("tiny", TINY_FRAMES, *farm)
-            scheduling = (time.process_time() - before) / TINY_FRAMES
+            frame = seconds_per_frame(cluster.scheduler_address)
+            scheduling = scheduling_seconds(cluster.scheduler_address)
     rows = {
         "**G**: the input, {}×{} at 16 samples a pixel".format(*size): f"{gigabytes:.2f} GB",
         "**T**: one frame on one worker, file to file": f"{frame:.2f} s",

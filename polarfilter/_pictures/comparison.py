@@ -16,7 +16,7 @@ _PANEL_WIDTH = 512
 _CROP_SIZE = (64, 32)
 _CROPS = 2
 # FLIP's working images and the float64 copies, for one pair at a time; rounded up from the peak at 1920x1080.
-_BYTES_PER_PIXEL = 200
+_BYTES_PER_PIXEL = 160
 
 
 @dataclass(frozen=True)
