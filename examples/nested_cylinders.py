@@ -37,7 +37,9 @@ def draw(side: int, vertices: np.ndarray, values: np.ndarray, errors: np.ndarray
     figure = Figure(figsize=(12, 4), layout="constrained")
     scene = figure.add_subplot(131, projection="3d", title="The sheet in the volume")
     colours = colormaps["bone"](values)
-    scene.plot_surface(*np.moveaxis(vertices, -1, 0), facecolors=colours, rstride=1, cstride=1, shade=False, lw=0)
+    scene.plot_surface(
+        *np.moveaxis(vertices, -1, 0), facecolors=colours, rstride=1, cstride=1, shade=False, lw=0, antialiased=False
+    )
     angles, heights = np.meshgrid(np.linspace(0, 2 * np.pi, 49), [0, side - 1])
     for radius, _ in LAYERS:
         x, y = (side - 1) / 2 + radius * side * np.array([np.cos(angles), np.sin(angles)])

@@ -1,13 +1,16 @@
 // Radial functions from tables of cubic pieces, and the 2D atoms built on them.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <cstring>
 
 namespace polarfilter {
 
 // With 32 cubics to a unit of radius, a function band-limited to pi is met to 4e-8.
 constexpr int kCellsPerUnit = 32;
+constexpr int64_t kBatch = 128;  // Scratch arrays of this length stay in the L1 cache.
 
 // pieces[cell][harmonic][power]. Every radius past the end, and NaN, falls in the last cell, which holds zeros.
 struct RadialTable {
@@ -25,14 +28,25 @@ inline double cubic(const double* pieces, int32_t at, double t) {
   return ((pieces[at + 3] * t + pieces[at + 2]) * t + pieces[at + 1]) * t + pieces[at];
 }
 
-// The first harmonic at each radius. `parity` is the function's sign at negative radii. No branches, so it vectorises.
-inline void evaluate_radial(RadialTable table, double parity, const double* __restrict radii, int64_t count,
+// The first harmonic at each radius. `parity` is the function's sign at negative radii.
+// Copying each cubic out whole leaves two loops that vectorise without gathers, which many processors run slowly.
+inline void evaluate_radial(RadialTable table, double parity, const double* __restrict radii, int64_t total,
                             double* __restrict values) {
-  for (int64_t i = 0; i < count; ++i) {
-    const double radius = radii[i], position = table.position(std::fabs(radius));
-    const int32_t cell = static_cast<int32_t>(position);
-    const double value = cubic(table.pieces, cell * table.harmonics * 4, position - cell);
-    values[i] = radius >= 0 ? value : radius < 0 ? parity * value : radius;
+  int32_t starts[kBatch];
+  double fractions[kBatch], picked[4 * kBatch];
+  for (int64_t first = 0; first < total; first += kBatch) {
+    const int count = static_cast<int>(std::min(total - first, kBatch));
+    for (int i = 0; i < count; ++i) {
+      const double position = table.position(std::fabs(radii[first + i]));
+      const int32_t cell = static_cast<int32_t>(position);
+      starts[i] = cell * table.harmonics * 4;
+      fractions[i] = position - cell;
+    }
+    for (int i = 0; i < count; ++i) std::memcpy(picked + 4 * i, table.pieces + starts[i], 4 * sizeof(double));
+    for (int i = 0; i < count; ++i) {
+      const double radius = radii[first + i], value = cubic(picked, 4 * i, fractions[i]);
+      values[first + i] = radius >= 0 ? value : radius < 0 ? parity * value : radius;
+    }
   }
 }
 
@@ -40,10 +54,9 @@ inline void evaluate_radial(RadialTable table, double parity, const double* __re
 // the atom's centre, and the angle counts from the atom's normal.
 inline void evaluate_atoms(RadialTable table, const double* point, const double* centres, const double* normals,
                            int64_t atoms, double* __restrict row) {
-  constexpr int64_t kBatch = 128;
   double positions[kBatch], cosines[kBatch];
   for (int64_t first = 0; first < atoms; first += kBatch) {
-    const int64_t count = atoms - first < kBatch ? atoms - first : kBatch;
+    const int64_t count = std::min(atoms - first, kBatch);
     for (int64_t i = 0; i < count; ++i) {
       const int64_t at = 2 * (first + i);
       const double x = point[0] - centres[at], y = point[1] - centres[at + 1];

@@ -78,5 +78,5 @@ def slice_volume(
     notes = [f"{volume.not_finite:,} voxels are not finite, and count as 0"] if volume.not_finite else []
     if outside:
         notes.append(f"{outside:,} of {values.size:,} {noun} are outside the volume; they are NaN, and black")
-    size = f"{len(values):,}" if suffix == ".ply" else f"{values.shape[1]}x{values.shape[0]}"
+    size = f"{len(values):,}" if suffix == ".ply" else f"{points.shape[1]}x{len(points)}"
     return f"{output}: {size} {noun}, values from {np.nanmin(values):.4g} to {np.nanmax(values):.4g}", notes

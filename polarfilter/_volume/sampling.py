@@ -4,7 +4,7 @@ import numpy as np
 
 from .. import wavelets
 
-BLOCK = 64  # Voxels a side. With its context, a block needs at most about half a gigabyte.
+BLOCK = 64  # Voxels a side. With its context, a block needs under a gigabyte.
 CONTEXT = 8  # Real voxels on every side of a block's points, so that neighbouring blocks agree.
 THRESHOLD = 2e-4  # Of a block's range. Dropping atoms below it adds about as much error as cutting them off does.
 

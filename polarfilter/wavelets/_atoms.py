@@ -178,7 +178,7 @@ class Atoms:
         return SamplingOperator(self, point_list("points", points, 2), tolerance, dtype, _native.thread_count(threads))
 
     def laplacian(self, *, radius: float | None = None) -> "csr_array":
-        """The Galerkin matrix ⟨Δψ_s, ψ_r⟩. With `radius`, pairs further apart in the coarser one's cells are dropped."""
+        """The Galerkin matrix ⟨Δψ_s, ψ_r⟩. Pairs over `radius` apart, in the coarser one's cells, are dropped."""
         from ._laplacian import assemble
 
         if radius is not None:

@@ -16,7 +16,7 @@ PROFILES = {
     "laplacian-scaling": LAPLACE * SCALING * SCALING,
     "laplacian-scaling-wavelet": LAPLACE * SCALING * WAVELET,
 }
-# The antiderivatives at the two ends of a piece nearly cancel at large radii: by 10 digits at r = 10^4.
+# The antiderivatives at the two ends of a piece nearly cancel at large radii.
 GUARD_DIGITS = 20
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,10 +12,10 @@ from .. import _native
 from .._errors import InputError
 from .._limits import require_memory
 from ._atoms import SCALING_LEVEL, Atoms
-from ._checks import check_positive, check_whole, finite_array
+from ._checks import check_positive, check_whole, finite_array, real_array
 from ._expansion import Expansion
 from ._orientations import Orientations, all_windows
-from ._spectra import crop, frequencies, half_shape, shared_blocks
+from ._spectra import crop, directional_filters, half_shape, radial_frequencies, shared_blocks
 from ._windows import bandpass, check_window, highpass, lowpass
 
 
@@ -70,7 +71,12 @@ class Frame:
 
     def synthesize(self, coefficients: Coefficients) -> np.ndarray:
         """The adjoint of `analyze`, which is also its inverse."""
-        return self._synthesize(self._checked(coefficients))[self._inside]
+        # A coefficient that is not finite spoils the result, which is far smaller, and so quicker to check.
+        with np.errstate(invalid="ignore"):
+            result = self._synthesize(self._checked(coefficients))[self._inside]
+        if not np.isfinite(result).all():
+            raise InputError("coefficients must be finite")
+        return result
 
     def expansion(self, coefficients: Coefficients, *, threshold: float = 0.0) -> Expansion:
         """The atoms whose coefficients exceed `threshold` in size, as a function of position in samples.
@@ -80,14 +86,14 @@ class Frame:
         check_positive("threshold", threshold, or_zero=True)
         checked, parts = self._checked(coefficients), []
         for level, band in enumerate([checked.scaling[None], *checked.bands], SCALING_LEVEL):
-            kept = np.argwhere(abs(band) > threshold)
+            kept = np.argwhere(abs(finite_array("coefficients", band)) > threshold)
             parts.append((np.full(len(kept), level), kept[:, 1:], kept[:, 0], band[tuple(kept.T)]))
         levels, index, orientation, values = map(np.concatenate, zip(*parts, strict=True))
         return Expansion(Atoms(levels, index, orientation, self.orientations, self._stride, self.window), values)
 
     def _checked(self, coefficients: Coefficients) -> Coefficients:
         given = (coefficients.scaling, *coefficients.bands, coefficients.residual)
-        arrays = [finite_array("coefficients", array) for array in given]
+        arrays = [real_array("coefficients", array) for array in given]
         bands = [(len(windows), *grid) for windows, grid in zip(self._windows, self._grids, strict=False)]
         shapes, wanted = [array.shape for array in arrays], [self._grids[0], *bands, self._grids[-1]]
         if shapes != wanted:
@@ -96,12 +102,12 @@ class Frame:
 
     def _filters(self, dtype: np.dtype) -> Coefficients:
         if dtype not in self._filters_by_type:
-            bands = []
-            for windows, grid in zip(self._windows, self._grids, strict=False):
-                xi, rho = frequencies(grid, dtype)
-                bands.append(windows(xi) * bandpass(rho, self.window))
-            scaling = lowpass(frequencies(self._grids[0], dtype)[1], self.window)
-            self._filters_by_type[dtype] = Coefficients(scaling, bands, highpass(rho / 2, self.window))
+            levels, radial = zip(self._grids, self._windows, strict=False), partial(bandpass, window=self.window)
+            self._filters_by_type[dtype] = Coefficients(
+                lowpass(radial_frequencies(self._grids[0], dtype), self.window),
+                [directional_filters(grid, windows, radial, dtype) for grid, windows in levels],
+                highpass(radial_frequencies(self._grids[-1], dtype) / 2, self.window),
+            )
         return self._filters_by_type[dtype]
 
     def _forward(self, array: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ from ._hankel import hankel
 from ._harmonics import even_harmonics
 from ._profiles import FINER_WAVELET, LAPLACE, SCALING, WAVELET
 
-BYTES_PER_PAIR = 150  # The peak of assembly, measured.
+BYTES_PER_PAIR = 150  # A block peaked at 82, and the blocks before it are still held.
 
 
 def _block(coarse: Group, fine: Group, radius: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -9,9 +9,9 @@ from .._errors import InputError
 from .._limits import require_memory
 from ._atoms import SCALING_LEVEL, Atoms, Group
 from ._checks import check_positive
-from ._profiles import SCALING, WAVELET
 from ._scattered import HALF_WIDTH, FineGrid, deconvolution, interpolation_matrix
-from ._spectra import frequencies
+from ._spectra import directional_filters
+from ._windows import bandpass, lowpass
 
 LEAST_TOLERANCE = 1e-6
 # (C, p): r cells away, an atom's periodic copies sum to less than C / r^p of an isotropic wavelet's peak.
@@ -34,9 +34,11 @@ class _Level:
         self.slots = np.ravel_multi_index(tuple((group.index - low.astype(int)).T), self.shape)
         self.members = {t: np.flatnonzero(group.orientation == t) for t in np.unique(group.orientation)}
 
-        xi, rho = frequencies(self.shape, dtype)
-        radial = (SCALING if group.level == SCALING_LEVEL else WAVELET)(rho, group.window)
-        self.filters = group.windows(xi) * (radial * dtype.type(group.amplitude / np.prod(self.shape)))
+        radial = lowpass if group.level == SCALING_LEVEL else bandpass
+        scale = float(group.amplitude / np.prod(self.shape))
+        self.filters = directional_filters(
+            self.shape, group.windows, lambda rho: scale * radial(rho, group.window), dtype
+        )
         self.prepare_for(self.grid)
 
     def prepare_for(self, grid: FineGrid) -> None:

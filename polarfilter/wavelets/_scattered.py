@@ -13,7 +13,7 @@ from scipy import fft, sparse, special
 from .. import _native
 from ._spectra import Shape, axis_frequencies, crop, shared_blocks
 
-# With the kernel's 8 taps, this is the least oversampling that keeps interpolation within 1e-6.
+# With 8 taps, aliases fall as exp(−8π √(1 − 1/OVERSAMPLING)), which is 7e-8 here.
 OVERSAMPLING = 1.75
 HALF_WIDTH = _native.load("wavelets").KERNEL_WIDTH // 2
 # The kernel's spectrum then stops decaying just short of the first alias.

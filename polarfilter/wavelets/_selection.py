@@ -19,7 +19,7 @@ RIM = 1  # Cells by which the coarse atoms overhang the samples, so that the bor
 # A step's coefficients are taken to fall as 1 / (1 + (d / EDGE_WIDTH)²), d cells from it, up to EDGE_REACH cells.
 EDGE_WIDTH, EDGE_REACH = 1.5, 5
 SCALING_SIZE, LEAST_COARSE_SIZE = 4.0, 0.1  # Expected coefficients of the coarse atoms, with no edge near.
-SPARE_CANDIDATES = 1400  # More than this many beyond the budget gave no better choice.
+SPARE_CANDIDATES = 1400  # Three times the budget at 666 atoms. The factorisation costs the cube of the total.
 GRAM_SAMPLES = 8192
 MAX_FACTORED = 4000  # The most atoms for which a dense factorisation takes only seconds.
 

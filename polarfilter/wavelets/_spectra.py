@@ -1,12 +1,15 @@
 """Spectra of real arrays, laid out as `rfftn` gives them."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from ._harmonics import AngularWindows
+
 Shape = tuple[int, ...]
+SLAB = 8192  # Frequencies at a time, so that their harmonics stay in the cache.
 
 
 def half_shape(shape: Shape) -> Shape:
@@ -19,10 +22,21 @@ def axis_frequencies(shape: Shape, dtype: DTypeLike = np.float64) -> list[np.nda
     return list(np.meshgrid(*((2 * np.pi * c).astype(dtype) for c in cycles), indexing="ij", sparse=True))
 
 
-def frequencies(shape: Shape, dtype: DTypeLike = np.float64) -> tuple[np.ndarray, np.ndarray]:
-    """ξ, with its components along the first axis, and |ξ|."""
-    axes = axis_frequencies(shape, dtype)
-    return np.stack(np.broadcast_arrays(*axes)), np.sqrt(sum(axis**2 for axis in axes))
+def radial_frequencies(shape: Shape, dtype: DTypeLike = np.float64) -> np.ndarray:
+    return np.sqrt(sum(axis**2 for axis in axis_frequencies(shape, dtype)))
+
+
+def directional_filters(
+    shape: Shape, angular: AngularWindows, radial: Callable[[np.ndarray], np.ndarray], dtype: DTypeLike
+) -> np.ndarray:
+    """γ_t(ξ) · radial(|ξ|) for each t, over the spectrum of an array of `shape`."""
+    first, *others = axis_frequencies(shape, dtype)
+    filters = np.empty((len(angular), *half_shape(shape)), dtype)
+    rows = max(1, SLAB // filters[0, 0].size)
+    for start in range(0, shape[0], rows):
+        xi = np.stack(np.broadcast_arrays(first[start : start + rows], *others))
+        np.multiply(angular(xi), radial(np.sqrt(np.sum(xi**2, axis=0))), out=filters[:, start : start + rows])
+    return filters
 
 
 def shared_blocks(shape: Shape) -> Iterator[tuple[slice, ...]]:

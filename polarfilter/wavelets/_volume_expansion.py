@@ -1,5 +1,7 @@
 """A sparse expansion that interpolates a volume, in isotropic atoms cut off at a radius."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
@@ -10,7 +12,7 @@ from .._limits import require_memory
 from ._atoms import SCALING_LEVEL, Atoms
 from ._checks import check_positive, finite_array
 from ._expansion import Expansion
-from ._spectra import Shape, crop, frequencies, half_shape, shared_blocks
+from ._spectra import Shape, crop, half_shape, radial_frequencies, shared_blocks
 from ._tables import fade, radial3, radial_scaling
 from ._windows import bandpass, lowpass
 
@@ -78,10 +80,12 @@ def expand_volume(
     check_positive("radius", radius)
     if not LEAST_RADIUS <= radius <= MOST_RADIUS:
         raise InputError(f"radius must be from {LEAST_RADIUS} to {MOST_RADIUS} cells, not {radius:g}")
-    require_memory(BYTES_PER_VOXEL * np.prod(np.add(voxels.shape, 2.0 * radius)), f"expanding {voxels.size:,} voxels")
+    require_memory(
+        BYTES_PER_VOXEL * math.prod(n + 2 * radius for n in voxels.shape), f"expanding {voxels.size:,} voxels"
+    )
 
     extended = _extended(voxels)
-    spectrum, rho = fft.rfftn(extended, norm="forward", workers=workers), frequencies(extended.shape)[1]
+    spectrum, rho = fft.rfftn(extended, norm="forward", workers=workers), radial_frequencies(extended.shape)
     parts = []
     for level, dual in _dual_windows(radius).items():
         cell = CELLS[level]

@@ -23,6 +23,9 @@ CASES = {
     "this frame's shape": lambda: w.Frame((4, 4), [1]).analyze(np.ones((4, 5))),
     "the array must be finite": lambda: w.Frame((1, 2), [1]).analyze([[1, np.nan]]),
     "coefficients have shapes": lambda: w.Frame((1, 1), [4]).synthesize(w.Frame((1, 1), [1]).analyze([[1]])),
+    "coefficients must be finite": lambda: w.Frame((1, 1), [1]).synthesize(
+        w.Coefficients([[np.inf]], [[[[0]]]], [[0]])
+    ),
     "taps of radius .* GiB": lambda: w.filter_taps(10**6),
     "level must be from": lambda: w.Atoms([2], [[0, 0]], [0], (1, 4)),
     "orientation must be from": lambda: w.Atoms([1], [[0, 0]], [4], (1, 4)),
