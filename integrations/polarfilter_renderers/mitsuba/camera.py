@@ -1,0 +1,65 @@
+"""One sample, or one wavefront of them, from a pixel to its radiance and hints."""
+
+from typing import Any
+
+import drjit as dr
+import mitsuba as mi
+
+from polarfilter._errors import InputError
+from polarfilter._samples import HINT_COLUMNS, HINT_RAY_COLUMNS, checked_size
+
+from .hints import hint_tracer
+
+
+class Camera:
+    """Reads the scene, the sensor and the integrator, and changes none of them."""
+
+    def __init__(self, scene: Any, sensor: Any, integrator: Any, spp: int) -> None:
+        if not isinstance(integrator, mi.SamplingIntegrator):
+            name = integrator.class_name() if isinstance(integrator, mi.Object) else type(integrator).__name__
+            raise InputError(f"{name} does not trace from the camera; use an integrator such as path or volpath")
+        film = sensor.film()
+        if mi.has_flag(film.flags(), mi.FilmFlags.Special):
+            raise InputError("a specfilm has bands rather than colours; use an hdrfilm")
+        self.size = checked_size(list(film.crop_size()))
+        self.has_alpha = mi.has_flag(film.flags(), mi.FilmFlags.Alpha)
+        self._scene, self._sensor, self._integrator, self._hints = scene, sensor, integrator, hint_tracer(scene)
+        # Opaque, so that another size or budget needs no new kernel.
+        self._pixel_size = mi.Vector2f(1 / self.size[0], 1 / self.size[1])
+        self._footprint = mi.Float(spp**-0.5)
+        dr.make_opaque(self._pixel_size, self._footprint)
+
+    def path(self, sampler: Any, column: Any, row: Any) -> dict[str, Any]:
+        xy, ray, weight = self._ray(sampler, column, row)
+        hints = dict(zip(HINT_COLUMNS, self._hints(ray), strict=True))
+        radiance, covered = self._radiance(sampler, ray)
+        radiance = mi.unpolarized_spectrum(weight @ radiance) if mi.is_polarized else weight * radiance
+        if mi.is_spectral:
+            rgb = mi.spectrum_to_srgb(radiance, ray.wavelengths)
+        else:
+            rgb = mi.Color3f(radiance[0]) if mi.is_monochromatic else radiance
+        return {"xy": xy, "rgb": rgb, **hints, **({"alpha": mi.Float(covered)} if self.has_alpha else {})}
+
+    def hint_ray(self, sampler: Any, column: Any, row: Any) -> dict[str, Any]:
+        xy, ray, _ = self._ray(sampler, column, row)
+        return dict(zip(HINT_RAY_COLUMNS, (xy, *self._hints(ray)), strict=True))
+
+    def _ray(self, sampler: Any, column: Any, row: Any) -> tuple[Any, Any, Any]:
+        sensor, corner = self._sensor, mi.Point2f(mi.Float(column), mi.Float(row))
+        # The factor takes off the last bit of a float32, so that rounding cannot carry a sample into the next pixel.
+        xy = dr.minimum(corner + sampler.next_2d(), (corner + 1.0) * (1 - 2.0**-23))
+        aperture = sampler.next_2d() if sensor.needs_aperture_sample() else mi.Point2f(0.5)
+        time = sensor.shutter_open()
+        if sensor.shutter_open_time() > 0:
+            time += sampler.next_1d() * sensor.shutter_open_time()
+        wavelength = sampler.next_1d() if mi.is_spectral else 0.0
+        ray, weight = sensor.sample_ray_differential(time, wavelength, xy * self._pixel_size, aperture)
+        ray.scale_differential(self._footprint)
+        return xy, ray, weight
+
+    def _radiance(self, sampler: Any, ray: Any) -> tuple[Any, Any]:
+        integrator, scene = self._integrator, self._scene
+        if isinstance(integrator, mi.CppADIntegrator):
+            options = {"mode": dr.ADMode.Primal, "δL": None, "δaovs": None, "state_in": None, "active": mi.Bool(True)}
+            return integrator.sample(scene=scene, sampler=sampler, ray=ray, **options)[:2]
+        return integrator.sample(scene, sampler, ray, self._sensor.get_medium())[:2]

@@ -1,0 +1,48 @@
+"""The samples of a scene file, for `polarfilter render`."""
+
+import os
+import re
+from collections.abc import Mapping
+
+import drjit as dr
+import mitsuba as mi
+
+from polarfilter._errors import InputError
+from polarfilter._io.source import PathLike, Source
+
+from . import plugin, variants
+from .rounds import check_counts, trace_scene
+
+# `mi.load_file` takes definitions as keywords, beside these of its own.
+_RESERVED_NAMES = {"path", "parallel", "optimize"}
+
+
+def trace_file(
+    scene: PathLike,
+    *,
+    spp: int,
+    seed: int = 0,
+    defines: Mapping[str, str] | None = None,
+    adaptive: bool = True,
+    variant: str | None = None,
+    threads: int | None = None,
+) -> Source:
+    """Loads the scene at once, and traces as the chunks are read. The variant and the threads are set for the process."""
+    check_counts(spp, seed)
+    if reserved := _RESERVED_NAMES & set(defines or ()):
+        raise InputError(f"Mitsuba's loader cannot set ${min(reserved)}; give it another name in {scene}")
+    notes = variants.select(variant)
+    if threads is not None:
+        dr.set_thread_count(threads)
+    plugin.register()
+    try:
+        loaded = mi.load_file(os.fspath(scene), **(defines or {}))
+        if not isinstance(loaded, mi.Scene):
+            raise InputError("its outermost element is not <scene>")
+        source = trace_scene(loaded, *plugin.parts_of(loaded, 0, None), spp, seed, adaptive)
+    except (RuntimeError, InputError) as error:
+        # Mitsuba's messages run over lines, and name its own source files.
+        cause = re.sub(r"\u200b|\[\w+\.(cpp|h):\d+\]", "", str(error))
+        raise InputError(f"{scene}: {' '.join(cause.split())}") from None
+    source.notes += notes
+    return source

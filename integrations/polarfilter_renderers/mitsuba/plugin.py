@@ -1,0 +1,121 @@
+"""The `polarfilter` integrator, and the one call behind it."""
+
+import dataclasses
+import functools
+import time
+from collections.abc import Callable
+from typing import Any
+
+import mitsuba as mi
+import numpy as np
+
+from polarfilter._accumulator import Accumulator
+from polarfilter._errors import InputError
+from polarfilter._pipeline import Settings, reconstruct
+from polarfilter._result import Result
+
+from . import variants
+from .rounds import trace_scene
+
+# The part of the progress that goes to tracing, which takes far longer than the solve.
+_TRACING_SHARE = 0.9
+
+
+def register() -> None:
+    """For the current variant, and for any that is set later."""
+    _register_current()
+    mi.detail.add_variant_callback(_register_current)
+
+
+def _register_current(*old_and_new: str | None) -> None:
+    mi.register_integrator("polarfilter", _integrator_class(mi.variant()))
+
+
+def parts_of(scene: Any, sensor: Any, integrator: Any) -> tuple[Any, Any]:
+    """The sensor, which may be given by its number, and the integrator that traces the paths."""
+    if mi.variant() is None or not isinstance(scene, mi.Scene):
+        raise InputError(f"expected a Mitsuba scene loaded under the current variant, not {type(scene).__name__}")
+    if not isinstance(sensor, mi.Sensor):
+        if sensor not in range(len(scene.sensors())):
+            raise InputError(f"there is no sensor {sensor!r} among the scene's {len(scene.sensors())}")
+        sensor = scene.sensors()[sensor]
+    integrator = integrator or scene.integrator() or mi.load_dict({"type": "path"})
+    while isinstance(integrator, _integrator_class(mi.variant())):
+        integrator = integrator.inner  # type: ignore[attr-defined]
+    return sensor, integrator
+
+
+def render(
+    scene: Any,
+    sensor: Any,
+    integrator: Any,
+    spp: int | None,
+    seed: int,
+    adaptive: bool,
+    settings: Settings,
+    threads: int | None = None,
+    progress: Callable[[float], object] | None = None,
+) -> Result:
+    start, report = time.perf_counter(), progress or (lambda fraction: None)
+    variants.require_working()
+    sensor, integrator = parts_of(scene, sensor, integrator)
+    source = trace_scene(
+        scene, sensor, integrator, sensor.sampler().sample_count() if spp is None else spp, seed, adaptive
+    )
+    settings.check_output(source.size, channels=4)
+    accumulator = Accumulator(source.size, threads=threads)
+    for chunk in source.chunks():
+        accumulator.add(chunk)
+        report(_TRACING_SHARE * source.fraction_read)
+    result = reconstruct(
+        accumulator,
+        **dataclasses.asdict(settings),
+        threads=threads,
+        progress=lambda fraction: report(_TRACING_SHARE + (1 - _TRACING_SHARE) * fraction),
+    )
+    return dataclasses.replace(result, seconds=time.perf_counter() - start)
+
+
+def _expose(film: Any, result: Result) -> None:
+    """Puts the image on the film, which gives it the film's pixel format and lets `film.write` save it."""
+    alpha = [] if result.alpha is None else [result.alpha]
+    channels = np.dstack([result.image, *alpha, np.ones_like(result.image[..., 0])])
+    film.prepare([])
+    film.put_block(mi.ImageBlock(mi.TensorXf(channels), mi.ScalarPoint2i(film.crop_offset())))
+
+
+@functools.cache
+def _integrator_class(variant: str) -> type:
+    """Each variant has a base class of its own."""
+
+    class Polarfilter(mi.SamplingIntegrator):
+        def __init__(self, properties: Any) -> None:
+            super().__init__(properties)
+            nested = [child for _, child in properties.objects()] or [mi.load_dict({"type": "path"})]
+            if len(nested) > 1 or not isinstance(nested[0], mi.SamplingIntegrator):
+                raise InputError(
+                    "polarfilter wraps one integrator that traces from the camera, such as path or volpath"
+                )
+            self.inner = nested[0]
+            self.adaptive = bool(properties.get("adaptive", True))
+            self.settings = Settings(
+                properties.get("quality", Settings.quality), properties.get("filter", Settings.filter)
+            )
+
+        def render(
+            self, scene: Any, sensor: Any = 0, seed: Any = 0, spp: int = 0, develop: bool = True, evaluate: bool = True
+        ) -> Any:
+            sensor, inner = parts_of(scene, sensor, self.inner)
+            result = render(scene, sensor, inner, spp or None, np.asarray(seed).item(), self.adaptive, self.settings)
+            for reason, count in result.dropped.items():
+                mi.Log(mi.LogLevel.Warn, f"polarfilter set aside {count:,} samples: {reason}")
+            _expose(sensor.film(), result)
+            return sensor.film().develop() if develop else mi.TensorXf()
+
+        def sample(self, *arguments: Any, **options: Any) -> Any:
+            return self.inner.sample(*arguments, **options)
+
+        def to_string(self) -> str:
+            return f"Polarfilter[adaptive={self.adaptive}, {self.settings}, {self.inner}]"
+
+    return Polarfilter

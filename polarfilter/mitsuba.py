@@ -1,0 +1,52 @@
+"""Renders Mitsuba 3 scenes with adaptive sampling, and reconstructs them. docs/mitsuba.md is the manual."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from ._failures import require_extra
+from ._pipeline import Settings
+from ._result import Result
+
+__all__ = ["register", "render"]
+
+
+def register() -> None:
+    """Adds the `polarfilter` integrator to Mitsuba, now and after any change of variant. Call it before loading a scene.
+
+    If no variant is set, the fastest RGB one is. If LLVM cannot run it, a scalar one is set instead, with a warning.
+    """
+    require_extra("mitsuba", "mitsuba", "polarfilter.mitsuba")
+    import mitsuba as mi
+
+    from polarfilter_renderers.mitsuba import plugin, variants
+
+    for advice in variants.select(mi.variant()):
+        warnings.warn(advice, RuntimeWarning, stacklevel=2)
+    plugin.register()
+
+
+def render(
+    scene: Any,
+    spp: int | None = None,
+    *,
+    sensor: Any = 0,
+    integrator: Any = None,
+    seed: int = 0,
+    adaptive: bool = True,
+    quality: str = "balanced",
+    threads: int | None = None,
+    filter: str = "box",
+    scale: float = 1.0,
+    progress: Callable[[float], object] | None = None,
+) -> Result:
+    """The image of a loaded scene from `spp` paths a pixel on average; by default, as many as its sampler asks for.
+
+    `sensor` and `integrator` are as in `mi.render`, and the keywords from `quality` on as in `polarfilter.reconstruct`.
+    The scene is not changed. Bad input raises InputError.
+    """
+    require_extra("mitsuba", "mitsuba", "polarfilter.mitsuba")
+    from polarfilter_renderers.mitsuba import plugin
+
+    settings = Settings(quality, filter, scale)
+    return plugin.render(scene, sensor, integrator, spp, seed, adaptive, settings, threads, progress)
