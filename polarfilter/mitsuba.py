@@ -12,13 +12,12 @@ __all__ = ["register", "render"]
 
 
 def register() -> None:
-    """Adds the `polarfilter` integrator to Mitsuba, now and after any change of variant. Call it before loading a scene.
+    """Adds the `polarfilter` integrator to Mitsuba, for this variant and later ones. Call it before loading a scene.
 
     If no variant is set, the fastest RGB one is. If LLVM cannot run it, a scalar one is set instead, with a warning.
     """
     require_extra("mitsuba", "mitsuba", "polarfilter.mitsuba")
     import mitsuba as mi
-
     from polarfilter_renderers.mitsuba import plugin, variants
 
     for advice in variants.select(mi.variant()):

@@ -27,7 +27,7 @@ def trace_file(
     variant: str | None = None,
     threads: int | None = None,
 ) -> Source:
-    """Loads the scene at once, and traces as the chunks are read. The variant and the threads are set for the process."""
+    """Loads the scene at once, and traces as the chunks are read. The variant and threads are set for the process."""
     check_counts(spp, seed)
     if reserved := _RESERVED_NAMES & set(defines or ()):
         raise InputError(f"Mitsuba's loader cannot set ${min(reserved)}; give it another name in {scene}")
@@ -41,8 +41,8 @@ def trace_file(
             raise InputError("its outermost element is not <scene>")
         source = trace_scene(loaded, *plugin.parts_of(loaded, 0, None), spp, seed, adaptive)
     except (RuntimeError, InputError) as error:
-        # Mitsuba's messages run over lines, and name its own source files.
-        cause = re.sub(r"\u200b|\[\w+\.(cpp|h):\d+\]", "", str(error))
+        # Mitsuba's messages run over lines, and hold its source lines and a plugin's traceback.
+        cause = re.sub(r"\u200b|\[\w+\.(cpp|h):\d+\]|Traceback .*InputError:", "", str(error), flags=re.S)
         raise InputError(f"{scene}: {' '.join(cause.split())}") from None
     source.notes += notes
     return source

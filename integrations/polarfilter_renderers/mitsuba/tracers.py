@@ -55,7 +55,7 @@ def _wavefront(
 def _one_by_one(
     shoot: Shoot, column: np.ndarray, row: np.ndarray, first: np.ndarray, counts: np.ndarray, seed: int
 ) -> Fields:
-    """Uses Mitsuba's own sampler, since a call back into Python for each random number would cost more than it gains."""
+    """Uses Mitsuba's own sampler: a call back into Python for each random number would cost more than it gains."""
     sampler, samples = mi.load_dict({"type": "multijitter"}), []
     for x, y, number, count in np.column_stack([column, row, first, counts]).tolist():
         side = math.isqrt(count)

@@ -1,0 +1,103 @@
+"""The Mitsuba plugin on the six open scenes, beside uniform sampling. Prints Markdown tables of PSNR in dB.
+
+python -m benchmarks.mitsuba_plugin [paths] [time] [--scene cornell wires] [--spp 16] [--references FOLDER]
+"""
+
+import argparse
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import drjit as dr
+import mitsuba as mi
+import numpy as np
+
+import polarfilter
+from polarfilter.mitsuba import render
+
+from . import cases, peers
+
+# A frame so small that its time is nearly all compiling, or loading the compiled kernel.
+WARM_UP_SIZE = (8, 8)
+
+
+def uniform_and_oidn(case: cases.Case, spp: int, seed: int, size: tuple[int, int] | None = None) -> np.ndarray:
+    """The peer at its fastest: one multijitter wavefront sums radiance and first-hit guides, and keeps no samples."""
+    (width, height), scene = size or case.size, case.scene
+    sampler = mi.load_dict({"type": "multijitter", "sample_count": spp})
+    sampler.set_samples_per_wavefront(spp)
+    sampler.seed(mi.UInt32(seed), width * height * spp)
+    pixel = dr.arange(mi.UInt32, width * height * spp) // spp
+    columns, film = dr.opaque(mi.UInt32, width), mi.Vector2f(width, height)
+    dr.make_opaque(film)
+    xy = mi.Point2f(pixel % columns, pixel // columns) + sampler.next_2d()
+    ray, weight = scene.sensors()[0].sample_ray_differential(0, 0, xy / film, sampler.next_2d())
+    hit = scene.ray_intersect(ray)
+    guides = (hit.bsdf().eval_diffuse_reflectance(hit), hit.sh_frame.n)
+    fields = [weight * scene.integrator().sample(scene, sampler, ray)[0]]
+    fields += [dr.select(hit.is_valid(), guide, 0) for guide in guides]
+    dr.eval(fields)
+    sums = [
+        np.dstack([dr.block_sum(channel, spp).numpy().reshape(height, width) for channel in field]) for field in fields
+    ]
+    return peers.denoise(*(total / np.float32(spp) for total in sums))
+
+
+def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:
+    start = time.perf_counter()
+    return function(*arguments, **options), time.perf_counter() - start
+
+
+def equal_paths(case: cases.Case, spp: int, reference: np.ndarray, args: argparse.Namespace) -> list[float]:
+    uniform = polarfilter.reconstruct(polarfilter.Samples(**case.samples(spp, args.seed)), quality=args.quality)
+    adaptive = render(case.scene, spp, seed=args.seed, quality=args.quality)
+    theirs, ours = (peers.psnr(result.image, reference) for result in (uniform, adaptive))
+    return [theirs, ours, ours - theirs]
+
+
+def equal_time(case: cases.Case, spp: int, reference: np.ndarray, args: argparse.Namespace) -> list[float]:
+    """The plugin gets as many paths as fit in the peer's time. Both are timed with their kernels compiled."""
+    uniform_and_oidn(case, spp, args.seed, WARM_UP_SIZE)
+    render(case.scene, 1)
+    image, allowed = timed(uniform_and_oidn, case, spp, args.seed)
+    paths = spp
+    while True:
+        result, taken = timed(render, case.scene, paths, seed=args.seed, quality=args.quality)
+        if taken <= allowed or paths == 1:
+            break
+        paths = max(int(paths * allowed / taken * 0.97), 1)
+    theirs, ours = peers.psnr(image, reference), peers.psnr(result.image, reference)
+    return [theirs, allowed, ours, taken, paths, ours - theirs]
+
+
+PARTS = {
+    "paths": (equal_paths, (4, 16), ["Uniform + reconstruct", "Plugin", "Gain"]),
+    "time": (equal_time, (16, 64), ["Uniform + OIDN", "Seconds", "Plugin", "Seconds", "Its paths", "Gain"]),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", metavar="PART", help="paths, time, or both (the default)")
+    parser.add_argument("--scene", nargs="+", choices=[case.name for case in cases.open_cases()])
+    parser.add_argument("--spp", type=int, nargs="+", help="default: 4 16 at equal paths, 16 64 at equal time")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--quality", default="balanced")
+    parser.add_argument("--references", type=Path, help="a folder of NAME.npz (default: render them once, into build/)")
+    args = parser.parse_args()
+    if unknown := set(args.parts) - set(PARTS):
+        parser.error(f"there is no part {min(unknown)!r}")
+
+    chosen = [case for case in cases.open_cases() if not args.scene or case.name in args.scene]
+    for measure, counts, columns in (PARTS[part] for part in args.parts or PARTS):
+        rows = []
+        for spp in args.spp or counts:
+            scores = [measure(case, spp, case.reference(folder=args.references), args) for case in chosen]
+            rows += [[case.name, spp, *score] for case, score in zip(chosen, scores, strict=True)]
+            rows.append(["**mean**", spp, *np.mean(scores, 0)])
+        peers.print_table(["Scene", "Paths", *columns], rows)
+
+
+if __name__ == "__main__":
+    main()
