@@ -16,7 +16,7 @@ from PIL import Image, ImageDraw
 
 import polarfilter
 from polarfilter._engine import atoms, tile
-from polarfilter._engine.solve import Steps
+from polarfilter._engine.solve import Levels
 
 from . import cases, peers
 
@@ -27,8 +27,8 @@ def ours(samples: Mapping[str, Any], quality: str = "balanced", scale: float = 1
     return polarfilter.reconstruct(polarfilter.Samples(**samples), quality=quality, scale=scale).image
 
 
-def with_steps(samples: Mapping[str, Any], steps: Steps) -> np.ndarray:
-    with mock.patch.dict(tile.RECIPES, balanced=tile.RECIPES["balanced"]._replace(steps=steps)):
+def with_levels(samples: Mapping[str, Any], levels: Levels) -> np.ndarray:
+    with mock.patch.dict(tile.RECIPES, balanced=tile.RECIPES["balanced"]._replace(levels=levels)):
         return ours(samples)
 
 
@@ -40,9 +40,13 @@ def with_window(samples: Mapping[str, Any], window: str) -> np.ndarray:
 PEERS: dict[str, Method] = {"box": peers.pixel_means, "Gaussian": peers.gaussian, "OIDN": peers.oidn}
 QUALITIES: dict[str, Method] = {name: functools.partial(ours, quality=name) for name in ("fast", "balanced", "high")}
 ABLATIONS: dict[str, Method] = {
-    "no curvelets": functools.partial(with_steps, steps=Steps(0, 0)),
-    "no sub-pixel levels": functools.partial(with_steps, steps=tile.RECIPES["balanced"].steps._replace(edges=0)),
-    "no shading levels": functools.partial(with_steps, steps=tile.RECIPES["balanced"].steps._replace(shading=0)),
+    "no curvelets": functools.partial(with_levels, levels=Levels(0, False)),
+    "no sub-pixel levels": functools.partial(
+        with_levels, levels=tile.RECIPES["balanced"].levels._replace(sub_pixel=False)
+    ),
+    "no shading levels": functools.partial(
+        with_levels, levels=tile.RECIPES["balanced"].levels._replace(shading_steps=0)
+    ),
     "Meyer window": functools.partial(with_window, window="meyer"),
 }
 

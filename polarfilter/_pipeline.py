@@ -69,9 +69,12 @@ def reconstruct(
 
     def pieces() -> Iterator[Piece]:
         report, tiles = progress or (lambda fraction: None), _tiles.plan(accumulator.size)
-        for done, part in enumerate(tiles):
-            report(done / len(tiles))
-            yield solve_tile(accumulator, part, settings, threads)
+        try:
+            for done, part in enumerate(tiles):
+                report(done / len(tiles))
+                yield solve_tile(accumulator, part, settings, threads)
+        finally:
+            _native.load("image").release_memory()
         report(1.0)
 
     result = assemble(accumulator.size, pieces(), settings, accumulator._tally)

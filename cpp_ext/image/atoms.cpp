@@ -22,6 +22,7 @@ struct Workspace {
 template <bool kRepeat>
 ALWAYS_INLINE Vector load_columns(const float* row, int x, int width) {
   if (x >= 0 && x + kLanes <= width) return load(row + x);
+  if (x >= width) return (kRepeat ? row[width - 1] : 0) - Vector{};
   Vector values{};
   for (int i = 0; i < kLanes; ++i)
     if (kRepeat || (x + i >= 0 && x + i < width)) values[i] = row[std::clamp(x + i, 0, width - 1)];
@@ -34,6 +35,7 @@ void load_gains(ConstPlanes gains, int left, int top, Workspace& work) {
     for (int level = 0; level < kLevels; ++level)
       for (int band = 0; band < kBands; ++band) {
         const float* row = gains.clamped_row(top + y, level * kBands + band);
+        for (int x = 0; x <= kHalf; x += 16) __builtin_prefetch(row + gains.row_stride + left + x, 0, 2);
         for (int strip = 0; strip < kHalf / kLanes; ++strip) {
           const Vector values = load_columns<true>(row, left + strip * kLanes, gains.width);
           work.gains[level][band][strip][y] = values;
@@ -60,7 +62,10 @@ void weight_pair(const Frame& frame, int first, Workspace& work, Strips<(kTile >
   // A coarse level sees only the low frequencies, at both ends of each axis of the spectrum.
   const auto spread = [](int index, int count) { return kLevel && index >= count / 2 ? index + count : index; };
   const auto window = [&](int band, int strip, int row) {
-    return load(frame.windows[kLevel] + ((band * kCount + strip) * kSide + row) * kLanes);
+    const float* values = frame.windows[kLevel] + ((band * kCount + strip) * kSide + row) * kLanes;
+    __builtin_prefetch(values + kSide * kLanes, 0,
+                       2);  // The next strip: rows are read in too odd an order to be foreseen.
+    return load(values);
   };
   Complex column[kSide];
   const auto keep = [&](int row, Complex value) { column[row] = value; };
@@ -87,7 +92,8 @@ void weight_pair(const Frame& frame, int first, Workspace& work, Strips<(kTile >
       store(record + ((first + 1) * kSide + row) * kSide + strip * kLanes, column[row].im);
     }
     const auto gain = [&](int band, int row) {
-      const Vector values = work.gains[kLevel][band][gain_strip][kLevel ? row : row / 2];
+      const Vector& values = work.gains[kLevel][band][gain_strip][kLevel ? row : row / 2];
+      __builtin_prefetch(&values + kHalf, 0, 2);
       return kLevel ? values : strip % 2 ? interleave<1>(values, values) : interleave<0>(values, values);
     };
     column_fft<kSide>(
@@ -137,7 +143,7 @@ void weight_tile(ConstPlanes signal, int channel, int left, int top, const Frame
   for (int y = margin; y < std::min(kTile - margin, out.height - top); ++y) {
     float row[kTile];
     for (int strip = 0; strip < kStrips; ++strip) store(row + strip * kLanes, work.total[strip][y].im * (1.f / kTile));
-    std::copy_n(row + margin, columns, out.row(top + y, channel) + left + margin);
+    copy_floats(row + margin, columns, out.row(top + y, channel) + left + margin);
   }
 }
 

@@ -78,19 +78,37 @@ ConstPlanes even_planes(Array array, const char* name) {
   return values;
 }
 
-py::array bind_convolve(Array input, Array weights, Array biases, int outputs, int activation, bool halve,
-                        Optional coarse, int threads) {
+// Weights, biases, outputs and activation.
+using PackedLayer = std::tuple<py::array, py::array, int, int>;
+
+Layer layer_of(const PackedLayer& packed, int inputs, int side) {
+  const auto& [weights, biases, outputs, activation] = packed;
+  require(outputs > 0 && outputs <= kMostChannels && activation >= 0 && activation <= 2, "layer is out of range");
+  const int blocks = (outputs + kOutputBlock - 1) / kOutputBlock;
+  return {dense(weights, "weights", {side == 1 ? 1 : kProducts, blocks, inputs, side, kOutputBlock}),
+          dense(biases, "biases", {blocks, kOutputBlock}), inputs, outputs, Activation(activation)};
+}
+
+std::vector<py::array> bind_convolve(Array input, const PackedLayer& main, int threads, bool halve, Optional coarse,
+                                     const std::optional<PackedLayer>& before, const std::optional<PackedLayer>& after,
+                                     const std::vector<PackedLayer>& heads) {
   const ConstPlanes in = halve || coarse ? even_planes(input, "input") : planes(input, "input");
-  require(outputs > 0 && outputs <= kMostChannels && activation >= 0 && activation <= 2 && !(halve && coarse),
-          "no such layer");
-  const int blocks = (outputs + kOutputBlock - 1) / kOutputBlock,
-            side = weights.ndim() == 5 && weights.shape(1) == 3 ? 3 : 1;
-  const Layer layer{dense(weights, "weights", {blocks, side, in.channels, side, kOutputBlock}),
-                    dense(biases, "biases", {blocks, kOutputBlock}), side, Activation(activation), halve};
-  const ConstPlanes added =
-      coarse ? planes(*coarse, "coarse", in.height / 2, in.channels, in.width / 2) : ConstPlanes{};
-  return filled(in.height >> halve, outputs, in.width >> halve,
-                [&](Planes out) { convolve(in, added, layer, out, threads); });
+  require(!(halve && coarse) && after.has_value() != heads.empty(), "stage is not one of the model's");
+  Stage stage{};
+  stage.halve = halve;
+  if (coarse) stage.coarse = planes(*coarse, "coarse", in.height / 2, in.channels, in.width / 2);
+  if (before) stage.before = layer_of(*before, in.channels, 1);
+  stage.main = layer_of(main, before ? stage.before->outputs : in.channels, 3);
+  if (after) stage.after = layer_of(*after, stage.main.outputs, 1);
+  for (const PackedLayer& head : heads) stage.heads.push_back(layer_of(head, stage.after->outputs, 1));
+  std::vector<py::array> arrays;
+  std::vector<Planes> outputs;
+  for (const Layer& last : after ? stage.heads : std::vector{stage.main}) {
+    const Output out(in.height >> halve, last.outputs, in.width >> halve);
+    arrays.push_back(out.array), outputs.push_back(out.view);
+  }
+  without_gil([&] { convolve(in, stage, outputs, threads); });
+  return arrays;
 }
 
 py::array bind_carrier_means(Array cells, Array counts, const std::vector<py::array>& logits, int threads) {
@@ -110,10 +128,9 @@ py::array bind_carrier_means(Array cells, Array counts, const std::vector<py::ar
 
 using Windows = const std::array<py::array, kLevels>&;
 
-Atoms atoms_for(ConstPlanes signal, Array gains, Windows windows, int margin, int steps) {
+Atoms atoms_for(ConstPlanes signal, Array gains, Windows windows, int margin) {
   require(margin >= 0 && margin % 2 == 0 && margin < kTile / 2, "margin must be even and below half a tile");
-  require(steps >= 1, "steps must be at least 1");
-  Atoms atoms{planes(gains, "gains", signal.height / 2, kLevels * kBands, signal.width / 2), {{}, margin, {}}, steps};
+  Atoms atoms{planes(gains, "gains", signal.height / 2, kLevels * kBands, signal.width / 2), {{}, margin, {}}};
   for (int level = 0, side = kTile; level < kLevels; ++level, side /= 2)
     atoms.frame.windows[level] = dense(windows[level], "windows", {kPairedBands, side / kLanes, side, kLanes});
   return atoms;
@@ -122,7 +139,7 @@ Atoms atoms_for(ConstPlanes signal, Array gains, Windows windows, int margin, in
 py::array bind_weight_atoms(Array signal, Array gains, Windows windows, int margin, int threads,
                             const std::vector<py::array>& record) {
   const ConstPlanes in = even_planes(signal, "signal");
-  Atoms atoms = atoms_for(in, gains, windows, margin, 1);
+  Atoms atoms = atoms_for(in, gains, windows, margin);
   require(record.empty() ||
               (record.size() == kLevels && in.channels == 1 && std::max(in.height, in.width) <= kTile - 2 * margin),
           "coefficients are recorded for one tile of one channel");
@@ -146,9 +163,9 @@ py::array bind_solve_shading(Array observed, Array smooth, Array guide_observed,
       guide{like(guide_observed, "guide_observed"), like(guide_smooth, "guide_smooth")};
   const ConstPlanes own = like(albedo, "albedo");
   const Modulation modulation = modulation_for(in, mean_albedo, gates);
-  const Atoms atoms = atoms_for(in, gains, windows, margin, steps);
+  const Atoms atoms = atoms_for(in, gains, windows, margin);
   return filled(in.height, in.channels, in.width,
-                [&](Planes out) { solve_shading(shading, guide, own, modulation, atoms, out, threads); });
+                [&](Planes out) { solve_shading(shading, guide, own, modulation, atoms, steps, out, threads); });
 }
 
 py::array bind_modulate(Array shading, Array albedo, Array mean_albedo, Array gates, int threads) {
@@ -169,12 +186,12 @@ py::array bind_denoise_cells(Array shading, Array cell_rgb, Array cell_albedo, A
 }
 
 py::array bind_solve_edges(Array cells, Array guide, Array offsets, Array edge_gates, Array gains, Windows windows,
-                           int margin, int steps, int threads) {
+                           int margin, int threads) {
   const ConstPlanes in = even_planes(cells, "cells"),
                     pixels = planes(guide, "guide", in.height / 2, in.channels, in.width / 2);
   const ConstPlanes offset = beside(pixels, offsets, "offsets", 2 * kCells),
                     gates = beside(pixels, edge_gates, "edge_gates", kEdgeGates);
-  const Atoms atoms = atoms_for(in, gains, windows, margin, steps);
+  const Atoms atoms = atoms_for(in, gains, windows, margin);
   return filled(in.height, in.channels, in.width,
                 [&](Planes out) { solve_edges(in, pixels, offset, gates, atoms, out, threads); });
 }
@@ -201,7 +218,8 @@ PYBIND11_MODULE(MODULE_NAME, module) {
   module.def("summarise", bind_summarise);
   module.def("find_edges", bind_find_edges);
   module.def("weight_atoms", bind_weight_atoms);
-  module.def("convolve", bind_convolve);
+  module.def("convolve", bind_convolve, "input"_a, "main"_a, "threads"_a, "halve"_a = false, "coarse"_a = none,
+             "before"_a = none, "after"_a = none, "heads"_a = py::list());
   module.def("carrier_means", bind_carrier_means);
   module.def("solve_shading", bind_solve_shading);
   module.def("modulate", bind_modulate);
@@ -209,6 +227,7 @@ PYBIND11_MODULE(MODULE_NAME, module) {
   module.def("solve_edges", bind_solve_edges);
   module.def("pixel_means", bind_pixel_means);
   module.def("count_kept", bind_count_kept);
+  module.def("release_memory", release_memory);
   module.attr("lanes") = kLanes;
 }
 

@@ -1,32 +1,22 @@
-// Memory for large arrays.
+// Memory for large arrays. Freed ones are reused, because faulting pages in takes longer than most kernels.
 #pragma once
 
-#include <sys/mman.h>
-
-#include <cstdlib>
 #include <memory>
-#include <new>
 
 #include "planes.hpp"
 
 namespace polarfilter {
 
 struct Free {
-  void operator()(void* memory) const { std::free(memory); }
+  void operator()(void* memory) const;
 };
 using Floats = std::unique_ptr<float[], Free>;
 
-// Uninitialised. On huge pages where it can be: faulting in small ones takes longer than most kernels.
-inline Floats allocate(size_t count) {
-  constexpr size_t kHugePage = 2 << 20;
-  const size_t bytes = count * sizeof(float);
-  void* memory = nullptr;
-  if (posix_memalign(&memory, bytes >= kHugePage ? kHugePage : 64, bytes)) throw std::bad_alloc();
-#ifdef MADV_HUGEPAGE
-  if (bytes >= kHugePage) madvise(memory, bytes, MADV_HUGEPAGE);
-#endif
-  return Floats(static_cast<float*>(memory));
-}
+// Uninitialised, and aligned to a cache line.
+Floats allocate(size_t count);
+
+// Returns to the system what no array uses.
+void release_memory();
 
 struct OwnedPlanes : Planes {
   Floats memory;

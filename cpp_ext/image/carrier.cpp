@@ -136,7 +136,7 @@ void carrier_means(ConstPlanes cells, ConstPlanes counts, const std::vector<Cons
     coarser = std::move(smoothed);
   }
   spread(pyramid[0], coarser.get(), logits[0], threads,
-         [&](int y, int channel, const float* row) { std::copy_n(row, means.width, means.row(y, channel)); });
+         [&](int y, int channel, const float* row) { copy_floats(row, means.width, means.row(y, channel)); });
 }
 
 }  // namespace polarfilter

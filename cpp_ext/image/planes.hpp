@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "parallel.hpp"
+#include "simd.hpp"
 
 namespace polarfilter {
 
@@ -50,7 +51,7 @@ class Rows {
   }
 
   const float* copy(int index, const float* source) {
-    std::copy_n(source, width_, (*this)[index]);
+    copy_floats(source, width_, (*this)[index]);
     repeat_ends(index);
     return (*this)[index];
   }

@@ -33,6 +33,16 @@ ALWAYS_INLINE void store(float* target, V value) {
   std::memcpy(target, &value, sizeof value);
 }
 
+// For rows of a few kilobytes, where the library's copy is slow to start.
+ALWAYS_INLINE void copy_floats(const float* source, int count, float* target) {
+  int x = 0;
+  for (; x + kLanes <= count; x += kLanes) {
+    __builtin_prefetch(source + x + 256);
+    store(target + x, load(source + x));
+  }
+  if (x < count) std::memcpy(target + x, source + x, (count - x) * sizeof(float));
+}
+
 template <int kStart, size_t... kIndex>
 ALWAYS_INLINE Vector interleave_from(Vector a, Vector b, std::index_sequence<kIndex...>) {
   return __builtin_shufflevector(a, b, (kStart + kIndex / 2 + kIndex % 2 * kLanes)...);

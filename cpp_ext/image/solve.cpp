@@ -7,6 +7,8 @@ namespace polarfilter {
 namespace {
 
 constexpr float kTiny = 1e-30f;
+// Only cells of both signs that cancel in their pixel can be so many times its brightness.
+constexpr float kLargestDetail = 1e3f;
 // These three must equal their twins in scenes/training/solver.py, with which the model was fitted.
 constexpr float kBlackAlbedo = 0.004f, kLargestRatio = 32, kLargestResidual = 8;
 
@@ -62,7 +64,7 @@ const float* doubled_row(ConstPlanes pixels, int y, int c, Rows& scratch, int in
 }  // namespace
 
 void solve_shading(Shading shading, Shading guide, ConstPlanes albedo, Modulation modulation, const Atoms& atoms,
-                   Planes out, int threads) {
+                   int steps, Planes out, int threads) {
   const int height = out.height, channels = out.channels, width = out.width;
   OwnedPlanes scales(height, channels, width), weights(height, channels, width), pulls(height, channels, width);
   // Residuals are relative to the local brightness, so a lamp's atoms cannot ring in the dark beside it.
@@ -83,7 +85,7 @@ void solve_shading(Shading shading, Shading guide, ConstPlanes albedo, Modulatio
     }
   });
   weight_atoms(pulls, atoms.gains, atoms.frame, out, threads);
-  for (int step = 1; step < atoms.steps; ++step) {
+  for (int step = 1; step < steps; ++step) {
     OwnedPlanes target(height, channels, width);
     for_rows(out, threads, [&](int y, int c, Rows&) {
       const float *detail = out.row(y, c), *weight = weights.row(y, c), *pull = pulls.row(y, c);
@@ -135,39 +137,36 @@ void solve_edges(ConstPlanes cells, ConstPlanes guide, ConstPlanes offsets, Cons
   OwnedPlanes pixels(guide.height, guide.channels, width), target(cells.height, cells.channels, cells.width);
   pixel_means(cells, pixels, threads);
   const OwnedPlanes bases = blurred<false>(pixels, threads), scales = blurred<true>(guide, threads);
-  for (int step = 0; step < atoms.steps; ++step) {
-    // A sample lies off its cell's centre: take out what the current image changes by over that offset.
-    const ConstPlanes image = step ? ConstPlanes(out) : cells;
-    for_rows(cells, threads, [&](int y, int c, Rows& scratch) {
-      const float *base = doubled_row(bases, y, c, scratch, 1), *scale = doubled_row(scales, y, c, scratch, 2);
-      const float *here = scratch.copy(3, image.row(y, c)), *above = image.clamped_row(y - 1, c),
-                  *below = image.clamped_row(y + 1, c);
-      const float *offset = offsets.row(y / 2, y % 2 * 2), *trust = edge_gates.row(y / 2, kPositionTrust),
-                  *observed = cells.row(y, c);
-      float* row = target.row(y, c);
-      EACH_LANE for (int x = 0; x < width; ++x) {
-        UNROLLED for (int k = 0; k < 2; ++k) {
-          const int i = 2 * x + k;
-          const float moved = offset[k * width + x] * (here[i + 1] - here[i - 1]) +
-                              offset[(kCells + k) * width + x] * (below[i] - above[i]);
-          row[i] = within((observed[i] - base[i] - trust[x] * moved) / (scale[i] + kTiny), -1e6f, 1e6f);
-        }
-      }
-    });
-    weight_atoms(target, atoms.gains, atoms.frame, out, threads);
-    const float last = step + 1 == atoms.steps;
-    for_rows(cells, threads, [&](int y, int c, Rows& scratch) {
-      const float *base = doubled_row(bases, y, c, scratch, 1), *scale = doubled_row(scales, y, c, scratch, 2);
-      const float *share = edge_gates.row(y / 2, kCorrectionShare), *observed = cells.row(y, c);
-      float* row = out.row(y, c);
-      EACH_LANE for (int x = 0; x < width; ++x) {
-        UNROLLED for (int k = 0; k < 2; ++k) {
-          const int i = 2 * x + k;
-          row[i] = observed[i] + (1 - last * (1 - share[x])) * (base[i] + scale[i] * row[i] - observed[i]);
-        }
-      }
-    });
-  }
+  // A sample lies off its cell's centre: take out what the image changes by over that offset.
+  for_rows(cells, threads, [&](int y, int c, Rows& scratch) {
+    const float *base = doubled_row(bases, y, c, scratch, 1), *scale = doubled_row(scales, y, c, scratch, 2);
+    const float* here = scratch.copy(3, cells.row(y, c));
+    const float *above = cells.clamped_row(y - 1, c), *below = cells.clamped_row(y + 1, c);
+    const float *offset = offsets.row(y / 2, y % 2 * 2), *trust = edge_gates.row(y / 2, kPositionTrust);
+    float* row = target.row(y, c);
+    EACH_LANE for (int x = 0; x < width; ++x) {
+      const auto centred = [&](int k) {
+        const int i = 2 * x + k;
+        const float across = offset[k * width + x] * (here[i + 1] - here[i - 1]);
+        const float down = offset[(kCells + k) * width + x] * (below[i] - above[i]);
+        return within((here[i] - base[i] - trust[x] * (across + down)) / (scale[i] + kTiny), -kLargestDetail,
+                      kLargestDetail);
+      };
+      const float left = centred(0), right = centred(1);
+      row[2 * x] = left, row[2 * x + 1] = right;
+    }
+  });
+  weight_atoms(target, atoms.gains, atoms.frame, out, threads);
+  for_rows(cells, threads, [&](int y, int c, Rows& scratch) {
+    const float *base = doubled_row(bases, y, c, scratch, 1), *scale = doubled_row(scales, y, c, scratch, 2);
+    const float *share = edge_gates.row(y / 2, kCorrectionShare), *observed = cells.row(y, c);
+    float* row = out.row(y, c);
+    EACH_LANE for (int x = 0; x < width; ++x) {
+      const auto blended = [&](int i) { return observed[i] + share[x] * (base[i] + scale[i] * row[i] - observed[i]); };
+      const float left = blended(2 * x), right = blended(2 * x + 1);
+      row[2 * x] = left, row[2 * x + 1] = right;
+    }
+  });
 }
 
 void pixel_means(ConstPlanes cells, Planes pixels, int threads) {

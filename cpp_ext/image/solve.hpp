@@ -22,12 +22,11 @@ struct Shading {
 struct Atoms {
   ConstPlanes gains;
   Frame frame;
-  int steps;
 };
 
 // Adds to the smooth shading the curvelets that the samples' residual asks for.
 void solve_shading(Shading shading, Shading guide, ConstPlanes albedo, Modulation modulation, const Atoms& atoms,
-                   Planes out, int threads);
+                   int steps, Planes out, int threads);
 
 // Radiance from shading, one value to a pixel.
 void modulate(ConstPlanes shading, ConstPlanes albedo, Modulation modulation, Planes out, int threads);

@@ -11,14 +11,14 @@ from .layout import BANDS, ORIENTATIONS
 
 TILE = 128
 # Beyond this many points, the tails of an atom hold too little for the seams between tiles to show.
-MARGIN = 16
+MARGIN = 12
 WINDOW = "simoncelli"
 
 
 def level_windows(level: int, window: str = WINDOW) -> np.ndarray:
     """(BANDS, side, side) windows in FFT order, for the level's own grid.
 
-    Both levels have the paper's curvelets. Level 0 adds the isotropic rest above them, and level 1 the scaling function.
+    Both have the paper's curvelets. Level 0 adds the isotropic rest above them, and level 1 the scaling function.
     """
     frequency = 2 * np.pi * np.fft.fftfreq(TILE >> level)
     radius, angle = np.hypot(frequency[:, None], frequency), np.arctan2(frequency[:, None], frequency)

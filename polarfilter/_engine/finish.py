@@ -1,14 +1,33 @@
-"""Guarantees that the solves alone do not give. Images are (rows, columns, channels): colours, then three to a layer."""
+"""Guarantees that the solves alone do not give. Images are (rows, columns, channels): the beauty, then layers."""
 
 import numpy as np
 
 # The model was fitted on at most this many samples in a pixel.
 _MOST_FITTED = 104
+# Yielding is in full force from 1 + this many times that count: 256.
+_RAMP = 1.46
+# The least of nine estimates of a variance is below the truth by about this factor.
+_NOISE_ALLOWANCE = 1.5
 
 
-def yield_to_samples(pixels: np.ndarray, means: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """What to add so that, past the counts that the model knows, the image converges to the samples' means."""
-    return (1 - np.sqrt(_MOST_FITTED / np.maximum(counts, _MOST_FITTED)))[..., None] * (means - pixels)
+def pixels_of(cells: np.ndarray) -> np.ndarray:
+    rows = cells[::2] + cells[1::2]
+    return (rows[:, ::2] + rows[:, 1::2]) / 4
+
+
+def yield_to_samples(pixels: np.ndarray, means: np.ndarray, counts: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """What to add so that, past the counts that the model knows, the image converges to the samples' means.
+
+    A departure from those means is kept only as far as their standard error `noise` explains it, as in James-Stein
+    shrinkage. The least noise nearby is what counts, because an edge within a pixel looks like noise.
+    """
+    from scipy import ndimage
+
+    departure = ndimage.correlate(np.square(pixels - means, dtype=np.float64)[..., :3].mean(2), np.full((3, 3), 1 / 9))
+    explained = np.square(ndimage.minimum_filter(noise, 3), dtype=np.float64) * _NOISE_ALLOWANCE
+    past = np.maximum(counts / _MOST_FITTED, 1)
+    kept = np.minimum(explained / np.maximum(departure, 1e-300), 1) / np.sqrt(past)
+    return np.float32(np.minimum((past - 1) / _RAMP, 1) * (1 - kept))[..., None] * (means - pixels)
 
 
 def needs_yielding(counts: np.ndarray) -> bool:
@@ -33,7 +52,7 @@ def match_cells(cells: np.ndarray, pixels: np.ndarray, never_negative: np.ndarra
     """The cells, moved to average to `pixels`, with their contrast lowered where one would be negative."""
     height, width, channels = pixels.shape
     blocks = cells.reshape(height, 2, width, 2, channels)
-    contrast = blocks - blocks.mean((1, 3), keepdims=True)
+    contrast = blocks - pixels_of(cells)[:, None, :, None]
     deepest = -contrast[..., :3].min((1, 3))
     room = np.divide(
         pixels[..., :3], deepest, out=np.ones_like(deepest), where=never_negative[:3] & (deepest > pixels[..., :3])

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from .._tiles import Box
-from . import finish
+from . import energy, finish
 from .evaluate import evaluate
 from .holes import fill_holes
 from .tile import Piece
@@ -15,7 +15,6 @@ _HOLE_REACH = 4
 
 
 def join(size: tuple[int, int], pieces: Iterable[Piece]) -> Piece:
-    """The pieces must come in the order of the plan for the sums to be the same to the bit."""
     box, whole = Box(0, 0, *size), None
     for piece in pieces:
         scale, channels = len(piece.colours) // piece.box.height, piece.colours.shape[2]
@@ -23,14 +22,15 @@ def join(size: tuple[int, int], pieces: Iterable[Piece]) -> Piece:
             shape = (scale * box.height, scale * box.width)
             alpha = None if piece.alpha is None else np.empty(shape, np.float32)
             colours, sampled = np.empty((*shape, channels), np.float32), np.empty(size[::-1], bool)
-            whole = Piece(box, colours, alpha, sampled, np.zeros(3), np.ones(channels, bool), 0, 0)
+            means = np.empty((box.height, 3, box.width), np.float32).swapaxes(1, 2)
+            whole = Piece(box, colours, alpha, sampled, means, np.ones(channels, bool), 0, 0)
         part = piece.box.within(box, scale)
         for channel in range(channels):  # Pieces are planar in memory, and NumPy copies them fastest so.
             whole.colours[*part, channel] = piece.colours[..., channel]
         if whole.alpha is not None:
             whole.alpha[part] = piece.alpha
         whole.sampled[piece.box.within(box)] = piece.sampled
-        whole.sample_sum += piece.sample_sum
+        whole.means[piece.box.within(box)] = piece.means
         whole.never_negative &= piece.never_negative
         whole.atoms_kept += piece.atoms_kept
         whole.atoms_total += piece.atoms_total
@@ -51,7 +51,12 @@ def fill_large_holes(whole: Piece) -> None:
 
 
 def restore_mean(whole: Piece) -> None:
-    pass
+    beauty = whole.colours[..., :3]
+    pixels = beauty if len(beauty) == whole.box.height else finish.pixels_of(beauty)
+    if (gains := energy.gains(pixels, whole.means, whole.sampled)) is not None:
+        gains = _on_grid(gains, whole)
+        for first in range(0, whole.colours.shape[2], 3):
+            whole.colours[..., first : first + 3] *= gains
 
 
 def filter_pixels(whole: Piece, size: tuple[int, int], pixel_filter: str) -> None:
@@ -61,5 +66,5 @@ def filter_pixels(whole: Piece, size: tuple[int, int], pixel_filter: str) -> Non
         whole.alpha = evaluate(whole.alpha[..., None], size, pixel_filter)[..., 0].clip(0, 1)
 
 
-def _on_grid(mask: np.ndarray, whole: Piece) -> np.ndarray:
-    return mask if len(mask) == len(whole.colours) else mask.repeat(2, 0).repeat(2, 1)
+def _on_grid(values: np.ndarray, whole: Piece) -> np.ndarray:
+    return values if len(values) == len(whole.colours) else values.repeat(2, 0).repeat(2, 1)

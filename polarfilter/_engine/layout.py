@@ -19,7 +19,7 @@ ALBEDO = slice(39, 42)
 PIXEL_HINTS = slice(39, 47)
 COUNT = 47
 HINTED = 48
-NOISE = 49
+SHADING_NOISE = 50
 STATISTICS = 53
 
 # Evidence (edges.hpp).

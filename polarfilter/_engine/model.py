@@ -14,12 +14,17 @@ FOLDER = Path(__file__).parent / "models"
 _LEVELS = 4
 _OUTPUT_BLOCK = 8
 _LINEAR, _RELU, _GATE = range(3)
+# Mixes the rows of a 3x3 kernel for F(4, 3) in convolve.cpp.
+_WINOGRAD = np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
+# Heads in [0, 1], by the level that they read.
+_GATES = {0: ("shading_gates", "edge_gates", "edge_gains"), 1: ("shading_gains",)}
 
 
 class Layer(NamedTuple):
     weights: np.ndarray
     biases: np.ndarray
     outputs: int
+    activation: int
 
 
 @dataclasses.dataclass
@@ -29,16 +34,24 @@ class Selection:
     carrier_logits: list[np.ndarray]
     shading_gates: np.ndarray
     shading_gains: np.ndarray
-    edge_gates: np.ndarray | None
-    edge_gains: np.ndarray | None
+    edge_gates: np.ndarray | None = None
+    edge_gains: np.ndarray | None = None
 
 
-def pack(weights: np.ndarray, biases: np.ndarray) -> Layer:
+def pack(weights: np.ndarray, biases: np.ndarray, activation: int) -> Layer:
     """From (outputs, inputs, side, side) to the layout of convolve.hpp."""
     outputs, spare = len(weights), -len(weights) % _OUTPUT_BLOCK
+    if weights.shape[2] == 3:
+        weights = np.einsum("pr,oirc->oipc", _WINOGRAD, weights)
     blocks = np.pad(weights, ((0, spare), (0, 0), (0, 0), (0, 0))).reshape(-1, _OUTPUT_BLOCK, *weights.shape[1:])
     packed_biases = np.pad(biases, (0, spare)).reshape(-1, _OUTPUT_BLOCK).astype(np.float32)
-    return Layer(np.ascontiguousarray(blocks.transpose(0, 3, 2, 4, 1), np.float32), packed_biases, outputs)
+    return Layer(np.ascontiguousarray(blocks.transpose(3, 0, 2, 4, 1), np.float32), packed_biases, outputs, activation)
+
+
+def _activation(name: str) -> int:
+    if any(name in names for names in _GATES.values()):
+        return _GATE
+    return _LINEAR if name.startswith(("narrow", "carrier")) else _RELU
 
 
 @functools.cache
@@ -49,29 +62,20 @@ def load(name: str) -> dict[str, Layer]:
         if stored["version"] != FORMAT_VERSION:
             raise RuntimeError(f"{path} is a model of version {stored['version']}, not {FORMAT_VERSION}")
         layers = {key.removesuffix(".weight") for key in stored if key.endswith(".weight")}
-        return {layer: pack(stored[f"{layer}.weight"], stored[f"{layer}.bias"]) for layer in layers}
+        return {layer: pack(stored[f"{layer}.weight"], stored[f"{layer}.bias"], _activation(layer)) for layer in layers}
 
 
 def select(layers: dict[str, Layer], x: np.ndarray, threads: int) -> Selection:
     """Runs the U-Net of scenes/training/network.py on the evidence `x`."""
-
-    def run(
-        name: str, activation: int, x: np.ndarray, halve: bool = False, coarse: np.ndarray | None = None
-    ) -> np.ndarray:
-        return _native.load("image").convolve(x, *layers[name], activation, halve, coarse, threads)
-
-    x = run("entry", _RELU, x)
+    convolve = _native.load("image").convolve
     skips = []
     for level in range(_LEVELS):
-        x = run(f"down{level}", _RELU, x, halve=level > 0)
+        (x,) = convolve(x, layers[f"down{level}"], threads, halve=level > 0, before=None if level else layers["entry"])
         skips.append(x)
-    logits, coarse = [], None
+    found: dict[str, np.ndarray] = {}
     for level in reversed(range(_LEVELS)):
-        x = run(f"up{level}", _RELU, skips.pop(), coarse=coarse)
-        x = run(f"mix{level}", _RELU, x)
-        coarse = run(f"narrow{level}", _LINEAR, x) if level else None
-        logits.append(run(f"carrier{level}", _LINEAR, x))
-        if level == 1:
-            shading_gains = run("shading_gains", _GATE, x)
-    edge_gates, edge_gains = (run(name, _GATE, x) if name in layers else None for name in ("edge_gates", "edge_gains"))
-    return Selection(logits[::-1], run("shading_gates", _GATE, x), shading_gains, edge_gates, edge_gains)
+        names = [name for name in (f"narrow{level}", f"carrier{level}", *_GATES.get(level, ())) if name in layers]
+        rest = {"coarse": found.pop(f"narrow{level + 1}", None), "after": layers[f"mix{level}"]}
+        heads = convolve(skips.pop(), layers[f"up{level}"], threads, heads=[layers[name] for name in names], **rest)
+        found.update(zip(names, heads, strict=True))
+    return Selection([found.pop(f"carrier{level}") for level in range(_LEVELS)], **found)

@@ -1,4 +1,4 @@
-"""The carrier and the two sparse solves, for the beauty and then, with its atoms and weights, for any other channels."""
+"""The carrier and the two sparse solves: for the beauty, then with its atoms and weights for other channels."""
 
 from typing import NamedTuple
 
@@ -10,19 +10,19 @@ from .model import Selection
 from .statistics import Statistics
 
 
-class Steps(NamedTuple):
-    """Iterations of each solve. Zero switches its levels off."""
+class Levels(NamedTuple):
+    """Which curvelet levels are solved for."""
 
-    shading: int
-    edges: int
+    shading_steps: int  # Zero switches the shading levels off.
+    sub_pixel: bool
 
 
 class Solver:
-    """Results are (height, channels, width): cells, on a grid of twice the size, if the sub-pixel solve runs, else pixels."""
+    """Results are pixels or, after the sub-pixel solve, cells on a grid of twice the size."""
 
-    def __init__(self, statistics: Statistics, selection: Selection, steps: Steps, threads: int) -> None:
+    def __init__(self, statistics: Statistics, selection: Selection, levels: Levels, threads: int) -> None:
         self.own, self.hints, self.selection = statistics.own, statistics.hints, selection
-        self.steps, self.threads = steps, threads
+        self.levels, self.threads = levels, threads
         self.kernels = _native.load("image")
         self.frame = atoms.packed_windows(self.kernels.lanes), atoms.MARGIN
         self.smooth, mean_albedo = np.split(self.carrier_means(self.own[:, : layout.CELL_ALBEDO.stop]), 2, 1)
@@ -35,13 +35,13 @@ class Solver:
 
     def alpha(self, cells: np.ndarray) -> np.ndarray:
         """Coverage has no shading to smooth, so only the edges are solved for."""
-        if not self.steps.edges:
+        if not self.levels.sub_pixel:
             return self.mean_of(cells)
         return self.solve_edges(cells_as_grid(cells), np.ones_like(cells[:, :1]))
 
     def solve(self, cells: np.ndarray, pixels: np.ndarray, smooth: np.ndarray) -> np.ndarray:
-        shading = self.solve_shading(pixels, smooth) if self.steps.shading else smooth
-        if not self.steps.edges:
+        shading = self.solve_shading(pixels, smooth) if self.levels.shading_steps else smooth
+        if not self.levels.sub_pixel:
             return self.kernels.modulate(shading, self.hints[:, layout.ALBEDO], *self.modulation, self.threads)
         albedos = self.own[:, layout.CELL_ALBEDO], self.hints[:, layout.CELL_ALBEDO]
         grid = self.kernels.denoise_cells(
@@ -58,11 +58,11 @@ class Solver:
 
     def solve_shading(self, pixels: np.ndarray, smooth: np.ndarray) -> np.ndarray:
         guide = self.own[:, layout.RGB], self.smooth, self.own[:, layout.ALBEDO], *self.modulation
-        chosen = self.selection.shading_gains, *self.frame, self.steps.shading
+        chosen = self.selection.shading_gains, *self.frame, self.levels.shading_steps
         return self.kernels.solve_shading(pixels, smooth, *guide, *chosen, self.threads)
 
     def solve_edges(self, grid: np.ndarray, brightness: np.ndarray) -> np.ndarray:
-        chosen = self.selection.edge_gates, self.selection.edge_gains, *self.frame, self.steps.edges
+        chosen = self.selection.edge_gates, self.selection.edge_gains, *self.frame
         return self.kernels.solve_edges(grid, brightness, self.hints[:, layout.CELL_OFFSET], *chosen, self.threads)
 
     def mean_of(self, cells: np.ndarray) -> np.ndarray:

@@ -10,23 +10,21 @@ from .._accumulator import Accumulator
 from .._tiles import Box, Tile
 from . import finish, layout, model
 from .edges import find_edges
-from .solve import Solver, Steps, pixel_means_of
+from .solve import Solver, Levels, pixel_means_of
 from .statistics import Statistics, summarise
-from .turns import Turn
+from .turns import FOUR_TURNS, Turn
 
 
 class Recipe(NamedTuple):
     model: str
-    steps: Steps
+    levels: Levels
     turns: tuple[Turn, ...] = (Turn(),)
 
 
 RECIPES = {
-    "fast": Recipe("full", Steps(shading=1, edges=0)),
-    "balanced": Recipe("full", Steps(shading=2, edges=1)),
-    "high": Recipe(
-        "full", Steps(shading=2, edges=2), (Turn(), Turn(True, True), Turn(True, False, True), Turn(False, True, True))
-    ),
+    "fast": Recipe("full", Levels(shading_steps=1, sub_pixel=False)),
+    "balanced": Recipe("full", Levels(shading_steps=2, sub_pixel=True)),
+    "high": Recipe("full", Levels(shading_steps=2, sub_pixel=True), FOUR_TURNS),
 }
 
 
@@ -38,7 +36,7 @@ class Piece:
     colours: np.ndarray  # The beauty, then each layer.
     alpha: np.ndarray | None
     sampled: np.ndarray  # Pixels that have samples.
-    sample_sum: np.ndarray  # Of the box filter's colours over those pixels.
+    means: np.ndarray  # Of each pixel's samples.
     never_negative: np.ndarray  # For each channel of `colours`.
     atoms_kept: int
     atoms_total: int
@@ -47,14 +45,14 @@ class Piece:
 def solve(accumulator: Accumulator, tile: Tile, recipe: Recipe, keep_cells: bool, threads: int) -> Piece:
     statistics = summarise(accumulator, tile.padded, threads)
     has_alpha = accumulator._tally.has_alpha
-    keep_cells = keep_cells and recipe.steps.edges > 0
+    keep_cells = keep_cells and recipe.levels.sub_pixel
     total, atoms = None, (0, 0)
     for turn in recipe.turns:
         planes, selection = _solve_planes(turn.statistics(statistics), recipe, has_alpha, threads)
-        if recipe.steps.edges and not keep_cells:
+        if recipe.levels.sub_pixel and not keep_cells:
             planes = _native.load("image").pixel_means(planes, threads)
         if total is None:
-            total, atoms = planes, _count_atoms(selection, recipe.steps, tile)
+            total, atoms = planes, _count_atoms(selection, recipe.levels, tile)
         else:
             total += turn.undo(planes)
         del selection
@@ -69,7 +67,7 @@ def _solve_planes(
 ) -> tuple[np.ndarray, model.Selection]:
     """The beauty, each layer, then alpha."""
     selection = model.select(model.load(recipe.model), find_edges(statistics, threads), threads)
-    solver = Solver(_without_colour_if_grey(statistics), selection, recipe.steps, threads)
+    solver = Solver(_without_colour_if_grey(statistics), selection, recipe.levels, threads)
     if statistics.extras is None:
         return solver.beauty, selection
     alpha, layers = np.split(statistics.extras, [layout.CELLS * has_alpha], 1)
@@ -95,11 +93,14 @@ def _core(planes: np.ndarray, tile: Tile, scale: int = 1) -> np.ndarray:
     return planes[rows, :, columns].transpose(0, 2, 1)
 
 
-def _count_atoms(selection: model.Selection, steps: Steps, tile: Tile) -> tuple[int, int]:
+def _count_atoms(selection: model.Selection, levels: Levels, tile: Tile) -> tuple[int, int]:
     """Kept, and all. A gain of the finer level serves four atoms."""
     rows, columns = tile.core.within(tile.padded)
     kept = total = 0
-    for gains, used, step in ((selection.shading_gains, steps.shading, 2), (selection.edge_gains, steps.edges, 1)):
+    for gains, used, step in (
+        (selection.shading_gains, levels.shading_steps, 2),
+        (selection.edge_gains, levels.sub_pixel, 1),
+    ):
         if used and gains is not None:
             core, left, right = (
                 gains[rows.start // step : -(-rows.stop // step)],
@@ -122,15 +123,14 @@ def _finished(
         lowest = np.r_[lowest, layers.reshape(len(own), colours.shape[2] - 3, -1).min((0, 2))]
     never_negative = lowest >= 0
     counts, means = _core(own[:, layout.COUNT, None], tile)[..., 0], _core(own[:, layout.RGB], tile)
-    sampled = counts > 0
-    sample_sum = (means if sampled.all() else means * sampled[..., None]).sum(1).sum(0, np.float64)
-
     has_cells = len(colours) > tile.core.height
-    pixels = colours.reshape(tile.core.height, 2, -1, 2, colours.shape[2]).mean((1, 3)) if has_cells else colours
+    pixels = finish.pixels_of(colours) if has_cells else colours
     if finish.needs_yielding(counts):
         if layers is not None:
             means = np.concatenate([means, _core(pixel_means_of(layers, own[:, layout.CELL_COUNT]), tile)], 2)
-        pixels += finish.yield_to_samples(pixels, means, counts)
+        pixels += finish.yield_to_samples(
+            pixels, means, counts, _core(own[:, layout.SHADING_NOISE, None], tile)[..., 0]
+        )
     finish.clip_negatives(pixels, never_negative)
     colours = finish.match_cells(colours, pixels, never_negative) if has_cells else pixels
-    return Piece(tile.core, colours, alpha, sampled, sample_sum, never_negative, *atoms)
+    return Piece(tile.core, colours, alpha, counts > 0, means[..., :3].copy("K"), never_negative, *atoms)

@@ -1,4 +1,4 @@
-"""Mirrored and transposed copies of a tile. The model errs differently on each, so their mean is better than any one."""
+"""Mirrored and transposed copies of a tile. The model errs differently on each, so their mean beats any one."""
 
 from typing import NamedTuple
 
@@ -53,3 +53,6 @@ class Turn(NamedTuple):
         for plane, origin in enumerate(order):
             turned[:, plane] = source[:, origin]
         return turned
+
+
+FOUR_TURNS = (Turn(), Turn(True, True), Turn(True, False, True), Turn(False, True, True))

@@ -17,10 +17,12 @@ from polarfilter._engine.statistics import summarise
 from polarfilter._samples import Samples
 from polarfilter._tiles import Box
 
+from .paint import paint
 from .render import PASSES, REFERENCE_SPP, VIEW_SIDE
 
 PATCH = 56
 DRAWING_SHARE = 0.25
+REMEMBERED = 250
 STARTS = np.cumsum((0, *PASSES))
 FIELDS = ("xy", "rgb", "albedo", "normal", "depth", "id")
 HINT_SETS = (
@@ -139,9 +141,7 @@ class Examples:
     def __init__(self, folder: Path, seed: int) -> None:
         self.random = np.random.default_rng(seed)
         self.folder = folder
-        self.rescan()
-
-    def rescan(self) -> None:
+        self.recent: list[tuple[np.ndarray, ...]] = []
         names = sorted(path.name.split(".")[0] for path in self.folder.glob("*.means.npy"))
         self.drawings = [name for name in names if name.startswith("drawing")]
         self.renders = [name for name in names if not name.startswith("drawing")]
@@ -149,12 +149,14 @@ class Examples:
         self.render_shares = details / details.sum()
 
     def batch(self, count: int) -> list[torch.Tensor]:
-        return [
-            torch.from_numpy(np.stack(arrays)) for arrays in zip(*(self.example() for _ in range(count)), strict=True)
-        ]
+        """Half are new. The others return from the last few hundred, most often to be scored in another colour."""
+        examples = [self.example() for _ in range(count // 2 if len(self.recent) > REMEMBERED else count)]
+        self.recent += examples
+        examples += [self.recent.pop(self.random.integers(REMEMBERED)) for _ in range(count - len(examples))]
+        return [torch.from_numpy(np.array(arrays, order="C")) for arrays in zip(*examples, strict=True)]
 
     def example(self) -> tuple[np.ndarray, ...]:
-        """Evidence, own and hint statistics, and the target's cell means; each is (height, channels, width)."""
+        """Evidence with its channels last; then own and hint statistics and the target's cells, with theirs first."""
         random = self.random
         names, shares = (self.drawings, None) if random.random() < DRAWING_SHARE else (self.renders, self.render_shares)
         name, (top, left) = (
@@ -163,25 +165,31 @@ class Examples:
         )
         means = stored(self.folder / f"{name}.means.npy")[:, 2 * top : 2 * (top + PATCH), 2 * left : 2 * (left + PATCH)]
         look = random_look(random, top, left, means[-1])
-        fields, used = self.fields(stored(self.folder / f"{name}.rows.npy").view(np.uint16), look)
+        kind = random.choice(["plain", "uneven", "averaged"], p=[0.79, 0.15, 0.06])
+        fields, used = self.fields(stored(self.folder / f"{name}.rows.npy").view(np.uint16), look, kind)
         # The target is every pass that the input did not use, so their noise is independent.
         weights = np.float32(
             [*(spp * (index not in used) for index, spp in enumerate(PASSES)), REFERENCE_SPP][-len(means) :]
         )
         target = np.einsum("p,pyxc->yxc", weights / weights.sum(), means) @ (look.mix * look.exposure)
         target = target[:: 1 - 2 * look.flip_y, :: 1 - 2 * look.flip_x].swapaxes(0, look.swap)
+        if random.random() < 0.24:
+            target = paint(random, fields, target)
+        if kind == "averaged":
+            fields = averaged(fields, len(fields["xy"]) // PATCH**2, random.random() < 0.3)
 
         accumulator = Accumulator((PATCH, PATCH), threads=1)
         accumulator.add(Samples(size=(PATCH, PATCH), **fields))
         statistics = summarise(accumulator, Box(0, 0, PATCH, PATCH), 1)
         evidence = _native.load("image").find_edges(statistics.own, statistics.hints, 1)
         planes = slice(layout.ALBEDO.stop)
-        return evidence, statistics.own[:, planes], statistics.hints[:, planes], target.transpose(0, 2, 1)
+        # In the memory order that the network and the solver read fastest.
+        own, hints = (part[:, planes].swapaxes(0, 1) for part in (statistics.own, statistics.hints))
+        return np.ascontiguousarray(evidence.swapaxes(1, 2)), own, hints, target.transpose(2, 0, 1)
 
-    def fields(self, rows: np.ndarray, look: Look) -> tuple[dict[str, np.ndarray], list[int]]:
+    def fields(self, rows: np.ndarray, look: Look, kind: str) -> tuple[dict[str, np.ndarray], list[int]]:
         random = self.random
         chosen, used = choose_samples(random)
-        kind = random.choice(["plain", "uneven", "averaged"], p=[0.77, 0.16, 0.07])
         fields = gather(
             rows, chosen, look, uneven(random, len(chosen)) if kind == "uneven" and len(chosen) > 1 else len(chosen)
         )
@@ -194,9 +202,7 @@ class Examples:
             fields["albedo"] *= 1 + tint
         hints = HINT_SETS[random.choice(len(HINT_SETS), p=HINT_SET_SHARES)]
         fields = {name: fields[name] for name in ("xy", "rgb", *hints)}
-        if kind == "averaged":
-            return averaged(fields, len(chosen), random.random() < 0.3), used
-        if hints and random.random() < (0.6 if kind == "uneven" else 0.08):
+        if hints and kind != "averaged" and random.random() < (0.6 if kind == "uneven" else 0.08):
             spare = [4] if {2, 3} & set(used) else [[2], [2, 3]][4 in used or random.random() < 0.5]
             if not set(spare) & set(used):
                 rays = gather(rows, np.arange(STARTS[spare[0]], STARTS[spare[-1] + 1]), look, 64)

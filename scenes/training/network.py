@@ -13,18 +13,28 @@ def gate(logits: Tensor) -> Tensor:
     return functional.hardtanh(1.2 * torch.sigmoid(logits) - 0.1, 0, 1)
 
 
+class Pointwise(nn.Conv2d):
+    """A 1x1 convolution as a matrix product, which on one thread is several times as fast."""
+
+    def __init__(self, inputs: int, outputs: int) -> None:
+        super().__init__(inputs, outputs, 1)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return functional.linear(x.permute(0, 2, 3, 1), self.weight.flatten(1), self.bias).permute(0, 3, 1, 2)
+
+
 class Network(nn.Module):
     """A four-level U-Net. It sets weights and gains, and never outputs radiance."""
 
     def __init__(self, widths: tuple[int, ...], sub_pixel: bool) -> None:
         super().__init__()
-        layers = {"entry": nn.Conv2d(layout.EVIDENCES, widths[0], 1)}
+        layers = {"entry": Pointwise(layout.EVIDENCES, widths[0])}
         for level, width in enumerate(widths):
             layers[f"down{level}"] = nn.Conv2d(widths[max(level - 1, 0)], width, 3, padding=1)
             layers[f"up{level}"] = nn.Conv2d(width, width, 3, padding=1)
-            layers[f"mix{level}"] = nn.Conv2d(width, width, 1)
+            layers[f"mix{level}"] = Pointwise(width, width)
             if level:
-                layers[f"narrow{level}"] = nn.Conv2d(width, widths[level - 1], 1)
+                layers[f"narrow{level}"] = Pointwise(width, widths[level - 1])
         for layer in layers.values():
             nn.init.kaiming_normal_(layer.weight, a=0.5)
             nn.init.zeros_(layer.bias)
@@ -39,14 +49,14 @@ class Network(nn.Module):
                 "edge_gains": (0, [0.5] * (layout.GAINS - 1) + [1.8]),
             }
         for name, (level, bias) in self.heads.items():
-            layers[name] = nn.Conv2d(widths[level], len(bias), 1)
+            layers[name] = Pointwise(widths[level], len(bias))
             layers[name].weight.data *= 0.1
             layers[name].bias.data = torch.tensor(bias, dtype=torch.float32)
         self.layers = nn.ModuleDict(layers)
 
     def forward(self, evidence: Tensor) -> dict[str, Tensor]:
         layers = self.layers
-        x = layers["entry"](evidence.contiguous(memory_format=torch.channels_last)).relu_()
+        x = layers["entry"](evidence).relu()
         skips = []
         for level in range(4):
             x = layers[f"down{level}"](functional.avg_pool2d(x, 2) if level else x).relu_()
@@ -54,7 +64,7 @@ class Network(nn.Module):
         heads = {}
         for level in reversed(range(4)):
             x = skips[level] + doubled(layers[f"narrow{level + 1}"](x)) if level < 3 else x
-            x = layers[f"mix{level}"](layers[f"up{level}"](x).relu_()).relu_()
+            x = layers[f"mix{level}"](layers[f"up{level}"](x).relu_()).relu()
             heads |= self.read_out(x, level)
         return heads
 

@@ -56,7 +56,7 @@ def _weight_atoms(signal: Tensor, gains: Tensor) -> tuple[Tensor, Tensor, Tensor
 
 
 class WeightAtoms(torch.autograd.Function):
-    """Self-adjoint in the signal. A gain's gradient is its atom's coefficient in the signal times that in the gradient."""
+    """Self-adjoint in the signal. A gain's gradient is the product of its atom's two coefficients."""
 
     @staticmethod
     def forward(context: Any, signal: Tensor, gains: Tensor) -> Tensor:
@@ -116,22 +116,18 @@ def solve_shading(shading: Tensor, observed: Tensor, weight: Tensor, gains: Tens
     return shading + scale * detail
 
 
-def solve_edges(cells: Tensor, offset: Tensor, gates: Tensor, gains: Tensor, steps: int) -> Tensor:
+def solve_edges(cells: Tensor, offset: Tensor, gates: Tensor, gains: Tensor) -> Tensor:
     pixels, observed = cells.mean(1, keepdim=True), functional.pixel_shuffle(cells, 2)
     base = functional.interpolate(blur(pixels), scale_factor=2, mode="bilinear")
     scale = functional.interpolate(blur(pixels.detach().abs()), scale_factor=2, mode="bilinear") + TINY
     shift_x, shift_y = functional.pixel_shuffle(offset * gates[:, layout.POSITION_TRUST, None], 2).split(1, 1)
-    image, detail = observed, observed - base
-    for _ in range(steps):
-        p = functional.pad(image, (1, 1, 1, 1), "replicate")
-        moved = shift_x * (p[..., 1:-1, 2:] - p[..., 1:-1, :-2]) + shift_y * (p[..., 2:, 1:-1] - p[..., :-2, 1:-1])
-        image = base + scale * WeightAtoms.apply((detail - moved) / scale, gains)
+    p = functional.pad(observed, (1, 1, 1, 1), "replicate")
+    moved = shift_x * (p[..., 1:-1, 2:] - p[..., 1:-1, :-2]) + shift_y * (p[..., 2:, 1:-1] - p[..., :-2, 1:-1])
+    image = base + scale * WeightAtoms.apply((observed - base - moved) / scale, gains)
     return torch.lerp(observed, image, doubled(gates[:, layout.CORRECTION_SHARE, None]))
 
 
-def reconstruct(
-    own: Tensor, hints: Tensor, colour: int, heads: dict[str, Tensor], edge_steps: int
-) -> tuple[Tensor, Tensor | None]:
+def reconstruct(own: Tensor, hints: Tensor, colour: int, heads: dict[str, Tensor]) -> tuple[Tensor, Tensor | None]:
     """The pixels before the sub-pixel solve, and the cells after it."""
 
     def cells(planes: Tensor, field: slice) -> Tensor:
@@ -140,22 +136,21 @@ def reconstruct(
     def pixel(planes: Tensor, field: slice) -> Tensor:
         return planes[:, field.start + colour, None]
 
+    sub_pixel = "edge_gains" in heads
     logits = [heads[f"carrier{level}"] for level in range(4)]
     rgb, albedo = cells(own, layout.CELL_RGB), cells(own, layout.CELL_ALBEDO)
     shading, mean_albedo = carrier(rgb, albedo, own[:, layout.CELL_COUNT], logits)
     albedos = [pixel(own, layout.ALBEDO), pixel(hints, layout.ALBEDO)]
-    albedos += [albedo, cells(hints, layout.CELL_ALBEDO)] if edge_steps else []
+    albedos += [albedo, cells(hints, layout.CELL_ALBEDO)] if sub_pixel else []
     share, weight = heads["shading_gates"].split(1, 1)
     own_pixel, hint_pixel, *per_cell = modulation(torch.cat(albedos, 1), mean_albedo, share).split(
         [a.shape[1] for a in albedos], 1
     )
     shading = solve_shading(
-        shading, pixel(own, layout.RGB) / own_pixel, weight, heads["shading_gains"], 2 if edge_steps else 1
+        shading, pixel(own, layout.RGB) / own_pixel, weight, heads["shading_gains"], 2 if sub_pixel else 1
     )
-    if not edge_steps:
+    if not sub_pixel:
         return shading * hint_pixel, None
     gates = heads["edge_gates"]
     denoised = shading * per_cell[1] + gates[:, layout.CELL_TRUST] * (rgb - shading * per_cell[0])
-    return shading * hint_pixel, solve_edges(
-        denoised, hints[:, layout.CELL_OFFSET], gates, heads["edge_gains"], edge_steps
-    )
+    return shading * hint_pixel, solve_edges(denoised, hints[:, layout.CELL_OFFSET], gates, heads["edge_gains"])

@@ -24,7 +24,7 @@ WIDTHS = {"full": (32, 48, 64, 80), "small": (16, 24, 32, 32)}
 BATCH = 8
 MATRIX_RATE, OTHER_RATE, DECAY = 0.007, 0.002, 0.03
 # In units of the loss, where 0.23 is one decibel.
-PRICE_OF_ATOMS = 0.015
+PRICE_OF_ATOMS = 0.05
 
 
 def display(radiance: Tensor) -> Tensor:
@@ -38,21 +38,26 @@ def log_error(image: Tensor, target: Tensor, floor: Tensor) -> Tensor:
     return ((display(image) - display(target)).square().mean((1, 2, 3)) + floor).log().mean()
 
 
-def loss_of(network: Network, batch: list[Tensor], colour: int, edge_steps: int) -> Tensor:
-    evidence, own, hints, target = (array.transpose(1, 2) for array in batch)
-    heads = network(evidence)
-    pixels, cells = reconstruct(own, hints, colour, heads, edge_steps)
+def share_kept(gains: Tensor) -> Tensor:
+    """A smooth count of the atoms that are kept."""
+    return (gains / (gains + 0.5)).mean()
+
+
+def loss_of(network: Network, batch: list[Tensor], colour: int) -> Tensor:
+    evidence, own, hints, target = batch
+    heads = network(evidence.permute(0, 3, 1, 2))
+    pixels, cells = reconstruct(own, hints, colour, heads)
     target = target[:, colour, None]
     pixel_target = functional.avg_pool2d(target, 2)
     floor = 1.5e-4 * own[:, layout.CELL_COUNT].sum(1).mean((1, 2)) ** -0.75
     loss = log_error(pixels, pixel_target, floor)
     if cells is not None:
-        loss = 0.07 * loss + 0.83 * log_error(functional.avg_pool2d(cells, 2), pixel_target, floor)
-        loss = loss + 0.1 * log_error(cells, target, 4 * floor)
-        loss = loss + PRICE_OF_ATOMS * (
-            heads["edge_gains"].mean() - 2 * heads["edge_gates"][:, layout.CORRECTION_SHARE].mean()
-        )
-    return loss + PRICE_OF_ATOMS / 3 * heads["shading_gains"].mean()
+        loss = 0.05 * loss + 0.87 * log_error(functional.avg_pool2d(cells, 2), pixel_target, floor)
+        loss = loss + 0.08 * log_error(cells, target, 4 * floor)
+        # Declining the solve must cost as much as keeping every atom, or it would be the cheap way to drop them.
+        declined = 1 - heads["edge_gates"][:, layout.CORRECTION_SHARE].mean()
+        loss = loss + PRICE_OF_ATOMS * (share_kept(heads["edge_gains"]) + declined)
+    return loss + PRICE_OF_ATOMS / 8 * share_kept(heads["shading_gains"])
 
 
 def orthogonalised(update: Tensor) -> Tensor:
@@ -82,8 +87,7 @@ def work(worker: int, shared: Network, args: argparse.Namespace, start: float) -
         rate = args.rate * min(step / 30, 1, (1 - elapsed) / 0.85 + 0.01)
         network.load_state_dict(shared.state_dict())
         network.zero_grad()
-        edge_steps = (1 + step % 2) if args.size == "full" else 0
-        loss = loss_of(network, examples.batch(BATCH), step % 3, edge_steps)
+        loss = loss_of(network, examples.batch(BATCH), step % 3)
         loss.backward()
         if not torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0).isfinite():
             continue
@@ -97,9 +101,8 @@ def work(worker: int, shared: Network, args: argparse.Namespace, start: float) -
         adam.param_groups[0]["lr"] = rate * OTHER_RATE
         adam.step()
         losses.append(loss.item())
-        if step % 100 == 0:
-            print(f"worker {worker} step {step} at {elapsed:.0%}: loss {np.mean(losses[-100:]):.3f}", flush=True)
-            examples.rescan()
+        if step % 200 == 0:
+            print(f"worker {worker} step {step} at {elapsed:.0%}: loss {np.mean(losses[-200:]):.3f}", flush=True)
             if worker == 0:
                 save(shared, args.output)
 

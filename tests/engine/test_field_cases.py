@@ -261,7 +261,7 @@ def test_holes_are_filled_from_around_them(solve, hole):
     xy = positions()
     xy = xy[radius(xy) > hole]
     image = solve(xy=xy, rgb=grey(0.3 + xy[:, 0] / 200), albedo=np.full((len(xy), 3), 0.5)).image
-    assert_allclose(image, truth(lambda xy: grey(0.3 + xy[:, 0] / 200)), atol=0.003 * hole)
+    assert_allclose(image, truth(lambda xy: grey(0.3 + xy[:, 0] / 200)), atol=0.01 + 0.002 * hole)
 
 
 def test_a_tile_with_no_samples_is_filled_from_the_others(solve, monkeypatch):

@@ -6,7 +6,7 @@ import pytest
 from polarfilter import Accumulator, Samples
 from polarfilter._engine import atoms, layout, model
 from polarfilter._engine.edges import find_edges
-from polarfilter._engine.solve import Solver, Steps
+from polarfilter._engine.solve import Solver, Levels
 from polarfilter._engine.statistics import summarise
 from polarfilter._tiles import Box
 
@@ -20,13 +20,13 @@ def test_training_computes_what_the_engine_does(noisy_disc):
     accumulator.add(Samples(**noisy_disc((48, 48))))
     statistics = summarise(accumulator, Box(0, 0, 48, 48), 1)
     evidence = find_edges(statistics, 1)
-    engine = Solver(statistics, model.select(model.load("full"), evidence, 1), Steps(2, 2), 1)
+    engine = Solver(statistics, model.select(model.load("full"), evidence, 1), Levels(2, True), 1)
 
     network = train.Network(train.WIDTHS["full"], sub_pixel=True)
     train.load(network, model.FOLDER / "full.npz")
     own, evidence = (torch.from_numpy(planes.swapaxes(0, 1))[None] for planes in (statistics.own, evidence))
     with torch.no_grad():
-        _, cells = solver.reconstruct(own, own, 1, network(evidence), 2)
+        _, cells = solver.reconstruct(own, own, 1, network(evidence))
     np.testing.assert_allclose(engine.beauty[:, 1], cells[0, 0], atol=2e-3)
 
 

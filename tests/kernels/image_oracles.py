@@ -161,13 +161,12 @@ def denoise_cells(shading, rgb, albedo, hint_albedo, mean_albedo, gates, edge_ga
     return hinted + on_grid(edge_gates[:, :4]) * (on_grid(rgb) - own)
 
 
-def solve_edges(cells, offsets, gates, gains, steps):
+def solve_edges(cells, offsets, gates, gains):
     pixels = halved(cells)
     base, scale = (
         ndimage.zoom(blurred(x), (2, 1, 2), order=1, mode="nearest", grid_mode=True) for x in (pixels, abs(pixels))
     )
-    shift, image = on_grid(offsets * gates[:, 4:5]), cells
-    for _ in range(steps):
-        across, down = (ndimage.correlate1d(image, [-1, 0, 1], axis, mode="nearest") for axis in (2, 0))
-        image = base + scale * weight_atoms((cells - base - shift[:, :1] * across - shift[:, 1:] * down) / scale, gains)
+    shift = on_grid(offsets * gates[:, 4:5])
+    across, down = (ndimage.correlate1d(cells, [-1, 0, 1], axis, mode="nearest") for axis in (2, 0))
+    image = base + scale * weight_atoms((cells - base - shift[:, :1] * across - shift[:, 1:] * down) / scale, gains)
     return cells + doubled(gates[:, 5:]) * (image - cells)

@@ -54,18 +54,39 @@ def test_summarise_and_find_edges(kernels, uniform, size):
     assert_allclose(kernels.find_edges(statistics, statistics, 2), oracle.find_edges(statistics), atol=1e-4)
 
 
-@pytest.mark.parametrize("sides", SIDES)
-@pytest.mark.parametrize(
-    ("side", "activation", "first"), [(1, 2, ""), (1, 0, ""), (3, 1, "halve"), (3, 1, "add"), (3, 0, "")]
-)
-def test_convolve(kernels, uniform, sides, side, activation, first):
-    x, coarse = uniform(sides[0], 5, sides[1], low=-3, high=3), uniform(sides[0] // 2, 5, sides[1] // 2)
-    weights, biases = uniform(11, 5, side, side, low=-1), uniform(11)
-    got = kernels.convolve(
-        x, *model.pack(weights, biases), activation, first == "halve", coarse if first == "add" else None, 2
+@pytest.mark.parametrize(("height", "width"), [*SIDES, (4, 96)])
+def test_convolve(kernels, uniform, height, width):
+    def layer(outputs, inputs, side, activation):
+        return uniform(outputs, inputs, side, side, low=-1), uniform(outputs), activation
+
+    x, coarse = uniform(height, 5, width, low=-1), uniform(height // 2, 5, width // 2)
+    before, main, after, *heads = (
+        layer(5, 5, 1, 1),
+        layer(11, 5, 3, 1),
+        layer(13, 11, 1, 1),
+        layer(3, 13, 1, 0),
+        layer(9, 13, 1, 2),
     )
-    x = {"halve": oracle.halved(x), "add": x + oracle.doubled(coarse), "": x}[first]
-    assert_allclose(got, oracle.convolve(x, weights, biases, activation), atol=2e-5)
+
+    def run(**options):
+        return kernels.convolve(x, model.pack(*main), 2, **options)
+
+    assert_allclose(run(halve=True)[0], oracle.convolve(oracle.halved(x), *main), atol=2e-5)
+    assert_allclose(run(before=model.pack(*before))[0], oracle.convolve(oracle.convolve(x, *before), *main), atol=2e-5)
+    mixed = oracle.convolve(oracle.convolve(x + oracle.doubled(coarse), *main), *after)
+    outputs = run(coarse=coarse, after=model.pack(*after), heads=[model.pack(*head) for head in heads])
+    for output, head in zip(outputs, heads, strict=True):
+        assert_allclose(output, oracle.convolve(mixed, *head), atol=1e-4)
+
+
+def test_reused_memory_never_overlaps(kernels):
+    random, alive = np.random.default_rng(0), {}
+    for value in range(1, 40):
+        alive[value] = kernels.pixel_means(np.full((2 * random.integers(300, 900), 1, 2000), value, np.float32), 1)
+        if len(alive) > 5:
+            del alive[random.choice(list(alive))]
+            kernels.release_memory()
+    assert all((array == value).all() for value, array in alive.items())
 
 
 @pytest.mark.parametrize(("height", "width"), [(8, 8), (24, 56)])
@@ -150,8 +171,8 @@ def test_edges(kernels, uniform, height, width):
     assert_allclose(pixels, oracle.halved(cells), rtol=1e-6)
     chosen = uniform(height, 8, width, low=-0.5, high=0.5), inputs[-1], uniform(height, layout.GAINS, width)
     assert_allclose(
-        kernels.solve_edges(cells, pixels, *chosen, *frame(kernels), 2, 2),
-        oracle.solve_edges(cells, *chosen, 2),
+        kernels.solve_edges(cells, pixels, *chosen, *frame(kernels), 2),
+        oracle.solve_edges(cells, *chosen),
         atol=1e-5,
     )
 
@@ -162,7 +183,7 @@ def calls(kernels, make):
     def planes(*channels, shift=0):
         return [make((8 >> shift, count, 16 >> shift)) for count in channels]
 
-    grid, chosen = make((16, 3, 32)), [*frame(kernels), 1, 1]
+    grid, chosen = make((16, 3, 32)), [*frame(kernels), 1]
     rows = [
         make((70, 2)),
         *(make((70, 3)) for _ in range(3)),
@@ -185,7 +206,7 @@ def calls(kernels, make):
         ],
         "summarise": [make((8, 16, 48)), make((8, 16)), (0, 0), (16, 8), 1],
         "find_edges": [*planes(53, 53), 1],
-        "convolve": [*planes(5), make((2, 3, 5, 3, 8)), make((2, 8)), 11, 2, False, *planes(5, shift=1), 1],
+        "convolve": [*planes(5), (make((6, 2, 5, 3, 8)), make((2, 8)), 11, 2), 1, False, *planes(5, shift=1)],
         "carrier_means": [*planes(12, 4), logits, 1],
         "weight_atoms": [
             *planes(1),
@@ -194,7 +215,7 @@ def calls(kernels, make):
             1,
             [make((10, 128, 128)), make((10, 64, 64))],
         ],
-        "solve_shading": [*planes(3, 3, 3, 3, 3, 3, 2), *planes(18, shift=1), *chosen],
+        "solve_shading": [*planes(3, 3, 3, 3, 3, 3, 2), *planes(18, shift=1), *chosen, 1],
         "modulate": [*planes(3, 3, 3, 2), 1],
         "denoise_cells": [*planes(3, 12, 12, 12, 3, 2, 6), 1],
         "solve_edges": [grid, *planes(3, 8, 6, 18), *chosen],
@@ -206,7 +227,9 @@ def calls(kernels, make):
 def test_wild_values_stay_in_bounds(kernels):
     random = np.random.default_rng(0)
     every = calls(kernels, lambda shape: random.choice(WILD, shape))
-    assert every.keys() == {name for name in dir(kernels) if callable(getattr(kernels, name)) and name[0] != "_"}
+    assert every.keys() | {"release_memory"} == {
+        name for name in dir(kernels) if callable(getattr(kernels, name)) and name[0] != "_"
+    }
     for name, arguments in every.items():
         assert len(getattr(kernels, name)(*arguments)) > 0
 
@@ -231,7 +254,7 @@ def test_wild_numbers_stay_in_bounds(kernels, number):
     refused = 0
     for name, arguments in calls(kernels, lambda shape: np.ones(shape, np.float32)).items():
         for place, argument in enumerate(arguments):
-            is_steps = name.startswith("solve") and place == len(arguments) - 2
+            is_steps = name == "solve_shading" and place == len(arguments) - 2
             if type(argument) is int and not (is_steps and number > 0):
                 changed = number
             elif isinstance(argument, tuple) and isinstance(argument[0], int):
@@ -243,3 +266,13 @@ def test_wild_numbers_stay_in_bounds(kernels, number):
             except ValueError:
                 refused += 1
     assert refused
+
+
+@pytest.mark.parametrize(
+    ("place", "wrong"), [(0, np.ones((6, 2, 4, 3, 8))), (1, np.ones((1, 8))), (2, 17), (2, 0), (3, 3)]
+)
+def test_a_misshapen_layer_is_refused(kernels, place, wrong):
+    layer = [np.ones((6, 2, 5, 3, 8), np.float32), np.ones((2, 8), np.float32), 11, 0]
+    layer[place] = np.float32(wrong) if place < 2 else wrong
+    with pytest.raises(ValueError, match="wrong shape|out of range"):
+        kernels.convolve(np.ones((4, 5, 4), np.float32), tuple(layer), 1)
