@@ -193,6 +193,12 @@ def test_a_file_cut_short_is_refused_on_opening(path, kept):
         open_inputs([path])
 
 
+def test_a_part_with_no_type_is_refused(path):
+    write_parts(path, {name: named("RGB", noise(3)) for name in "ab"})
+    path.write_bytes(path.read_bytes().replace(b"type\0string", b"typo\0string"))
+    assert "no valid type" in refusal(path)
+
+
 def test_too_many_channels_are_refused(path):
     write_exr(path, {f"c{index}": np.zeros((1, 1), np.float16) for index in range(16_385)})
     assert "past the limit of 16,384" in refusal(path)

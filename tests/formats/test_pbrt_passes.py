@@ -131,6 +131,24 @@ def test_normals_flipped_by_negative_weights_face_the_viewer_again(tmp_path):
     assert (arrays["normal"][HIT, 2] == -1).all()
 
 
+def test_albedo_loses_its_colour_noise_and_keeps_luminance_and_edges(tmp_path):
+    planes, header = gbuffer(uniform())
+    true = np.where(CORNERS[:, :1] < 32, [0.7, 0.6, 0.5], [0.05, 0.1, 0.3]) * HIT[:, None]
+    weights = np.array([0.2126, 0.7152, 0.0722])
+    noisy = true + (true @ weights)[:, None] * (uniform(1)[:, :1] - 0.5) * [-weights[2] / weights[0], 0, 1]
+    noisy[-1] = np.nan
+    planes |= named([f"Albedo.{colour}" for colour in "RGB"], noisy.reshape(48, 64, 3))
+    albedo = read_with_notes(write_exr(tmp_path / "pass.exr", planes, **header))[0]["albedo"][:-1]
+    np.testing.assert_allclose(albedo @ weights, true[:-1] @ weights, atol=1e-6)
+    assert np.abs(albedo - true[:-1]).max() < np.abs(noisy - true)[:-1].max() / 3
+
+
+def test_real_albedo_is_near_the_walls_own(shared):
+    wall = read_with_notes(shared / "pbrt" / "indep_0.exr")[0]["albedo"].reshape(96, 128, 3)[11:22].reshape(-1, 3)
+    np.testing.assert_allclose(wall.mean(axis=0), (0.55, 0.6, 0.65), atol=0.03)
+    assert wall[:, 2].std() < 0.08 < read_exr(shared / "pbrt" / "indep_0.exr")[0]["Albedo.B"][11:22].std() / 4
+
+
 def test_passes_may_be_parts_of_one_file(tmp_path):
     parts = {f"pass{seed}": gbuffer(replayed(seed), seed=seed)[0] for seed in range(2)}
     arrays, _ = read_with_notes(write_parts(tmp_path / "all.exr", parts, **gbuffer(uniform())[1]))

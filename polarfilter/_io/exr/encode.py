@@ -1,7 +1,7 @@
 """Encodes scanline parts a band at a time, after "Technical Introduction to OpenEXR".
 
-The OpenEXR package writes whole files only. Its ZIP also searches for repeats that rendered floats do not have, which
-takes several times as long as the run-length coding used here.
+The OpenEXR package writes whole files only. Its ZIP also searches for repeats, which rendered floats seldom have, and
+takes twice as long as the run-length coding used here.
 """
 
 import itertools

@@ -12,6 +12,7 @@ from ..columns import Arrays
 from ..exr.container import Attributes, unpacked, unpacked_window
 from ..exr.passes import Band, Pass, decode, pixel_corners
 from ..request import Request
+from .albedo import without_spectral_noise
 from .camera import Camera, find_camera
 from .history import History
 from .placement import place
@@ -131,6 +132,8 @@ def _with_hints(each: Pass, band: Band, camera: Camera, request: Request) -> tup
         parallel_rays = camera.to_pixels is not None and not camera.to_pixels[2, :3].any()
         cosine = (facing @ rotation)[:, 2] if parallel_rays else _dot(facing @ rotation, seen) / distance
         arrays["normal"][cosine > _FACING_AWAY] *= -1
+    if "albedo" in arrays:
+        arrays["albedo"] = without_spectral_noise(arrays["albedo"], arrays.get("normal", facing), each.part.size[0])
     return arrays, points, hit
 
 

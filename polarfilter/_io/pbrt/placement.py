@@ -13,7 +13,7 @@ from .samplers import GAUSSIAN_RADIUS
 FEWEST_HITS = 16
 # In pixels: the error of pbrt's own arithmetic at 1080p, doubled; and that of a screen window fitted to the hits.
 _ARITHMETIC_ERROR, _FITTING_ERROR = 2e-3, 0.05
-# Half precision passes this at about 600 pixels across; the pixel's centre is 0.29 off.
+# Half precision passes this at about 700 pixels across; the pixel's centre is 0.29 off.
 _USEFUL_PRECISION = 0.05
 # Of offsets under the default Gaussian filter, measured on pbrt's output.
 _GAUSSIAN_DEVIATION = 0.479
