@@ -114,9 +114,8 @@ def frame() -> None:
     one = seconds(lambda: runs["balanced"](threads=1))
     same = np.array_equal(runs["balanced"](threads=1).image, runs["balanced"]().image)
     print(f"Accumulating takes {add:.2f} s, {add / read:.1f} times one plain read ({read:.2f} s).")
-    print(
-        f"Two threads are {one / times['balanced']:.2f} times as fast as one, with {'the same' if same else 'OTHER'} bits.\n"
-    )
+    bits = "the same" if same else "OTHER"
+    print(f"Two threads are {one / times['balanced']:.2f} times as fast as one, with {bits} bits.\n")
 
 
 def run_process(command: list[str]) -> tuple[float, float]:

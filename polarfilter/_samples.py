@@ -116,8 +116,8 @@ def _checked(name: str, value: ArrayLike, columns: int, rows: int | None) -> np.
         raise InputError(f"{name} must have shape ({count},{f' {columns}' if columns else ''}), not {array.shape}")
     with np.errstate(over="ignore", invalid="ignore"):
         if name in ("id", "hint_id"):
-            return np.require(_as_ids(array), np.uint32, "CA")
-        return np.require(array, np.float32, "CA")
+            return np.require(_as_ids(array), np.uint32, ["C", "A"])
+        return np.require(array, np.float32, ["C", "A"])
 
 
 def _as_ids(array: np.ndarray) -> np.ndarray:

@@ -38,7 +38,7 @@ def gains(pixels: np.ndarray, means: np.ndarray, sampled: np.ndarray) -> np.ndar
         returnable = share * np.where(values[bright] > 0, np.maximum(lost[bright], 0), 0)
         if (room := returnable.sum(dtype=np.float64)) > 0:
             returnable *= min(1, abs(excess[colour]) / room)
-            factors[*bright, colour] += sign * returnable / np.where(returnable > 0, values[bright], 1)
+            factors[..., colour][bright] += sign * returnable / np.where(returnable > 0, values[bright], 1)
             lost[bright] -= returnable
         widely_lost = np.minimum(lost, _LARGEST_SHARE * have[colour]).sum(dtype=np.float64)
         if (rest := widely_lost - TOLERANCE * want[colour]) > 0:

@@ -27,7 +27,8 @@ def yield_to_samples(pixels: np.ndarray, means: np.ndarray, counts: np.ndarray, 
     explained = np.square(ndimage.minimum_filter(noise, 3), dtype=np.float64) * _NOISE_ALLOWANCE
     past = np.maximum(counts / _MOST_FITTED, 1)
     kept = np.minimum(explained / np.maximum(departure, 1e-300), 1) / np.sqrt(past)
-    return np.float32(np.minimum((past - 1) / _RAMP, 1) * (1 - kept))[..., None] * (means - pixels)
+    yielded = np.minimum((past - 1) / _RAMP, 1) * (1 - kept)
+    return yielded.astype(np.float32)[..., None] * (means - pixels)
 
 
 def needs_yielding(counts: np.ndarray) -> bool:

@@ -44,7 +44,7 @@ def summarise(accumulator: Accumulator, box: Box, threads: int) -> Statistics:
         np.copyto(own[:, layout.CELL_RGB], own[:, layout.RGB].repeat(layout.CELLS, 1), where=~sampled[:, None])
         np.copyto(own[:, layout.CELL_COUNT], _FILLED_COUNT, where=~sampled[:, None])
         np.copyto(hints[:, layout.CELL_OFFSET], 0, where=hints[:, None, layout.COUNT] == 0)
-    edges = np.concatenate([np.empty((0, 4), np.float32), *accumulator._edges]) - np.float32([*box[:2], 0, 0])
+    edges = np.concatenate([np.empty((0, 4), np.float32), *accumulator._edges]) - np.array([*box[:2], 0, 0], np.float32)
     return Statistics(own, hints, extras, edges[((edges[:, :2] >= 0) & (edges[:, :2] < size)).all(1)])
 
 

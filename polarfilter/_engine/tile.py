@@ -10,7 +10,7 @@ from .._accumulator import Accumulator
 from .._tiles import Box, Tile
 from . import finish, layout, model
 from .edges import find_edges
-from .solve import Solver, Levels, pixel_means_of
+from .solve import Levels, Solver, pixel_means_of
 from .statistics import Statistics, summarise
 from .turns import FOUR_TURNS, Turn
 
@@ -22,7 +22,7 @@ class Recipe(NamedTuple):
 
 
 RECIPES = {
-    "fast": Recipe("full", Levels(shading_steps=1, sub_pixel=False)),
+    "fast": Recipe("small", Levels(shading_steps=1, sub_pixel=False)),
     "balanced": Recipe("full", Levels(shading_steps=2, sub_pixel=True)),
     "high": Recipe("full", Levels(shading_steps=2, sub_pixel=True), FOUR_TURNS),
 }

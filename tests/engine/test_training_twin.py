@@ -6,7 +6,7 @@ import pytest
 from polarfilter import Accumulator, Samples
 from polarfilter._engine import atoms, layout, model
 from polarfilter._engine.edges import find_edges
-from polarfilter._engine.solve import Solver, Levels
+from polarfilter._engine.solve import Levels, Solver
 from polarfilter._engine.statistics import summarise
 from polarfilter._tiles import Box
 
