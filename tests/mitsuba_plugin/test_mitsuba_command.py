@@ -113,3 +113,10 @@ print(mi.variant())
     assert done.returncode == 0, done.stderr
     assert "LLVM 15 aborts" in done.stdout and done.stdout.split()[-1] == "scalar_spectral"
     assert "RuntimeWarning" in done.stderr and "libllvm19" in done.stderr
+
+
+def test_the_example_scene_renders(command):
+    example = Path(__file__).parents[2] / "examples" / "mitsuba_scene.xml"
+    size = ("-D", "width=16", "-D", "height=12")
+    command.succeeds("render", example, "--spp", "2", "-o", "out.exr", "--variant", "scalar_rgb", *size)
+    np.testing.assert_allclose(read_image("out.exr")[0, 0], (0.3, 0.35, 0.45), rtol=0.2)

@@ -8,6 +8,8 @@ from polarfilter_renderers.mitsuba.survey import Survey
 
 from polarfilter import Samples
 
+dr = pytest.importorskip("drjit")
+
 
 @pytest.fixture(params=["llvm_ad_rgb", "scalar_rgb"])
 def variant(request):
@@ -70,7 +72,7 @@ def test_a_pixels_own_samples_move_its_neighbours_need_and_never_its_own(pixel):
 
 
 def test_rare_bright_paths_are_not_lost():
-    """A small lamp behind glass is found by one path in thirty. Steering by a pixel's own samples would darken it."""
+    """A small lamp behind glass is found by 3% of paths. Steering by a pixel's own samples loses a third of it."""
     use("llvm_ad_rgb")
     size = (160, 160)
     lamp = {"type": "sphere", "center": [0, 0, -1], "radius": 0.7, "emitter": {"type": "area", "radiance": 30.0}}
@@ -128,8 +130,8 @@ def test_hints_are_taken_behind(variant, bsdf, wall_z, tint, distance):
     np.testing.assert_allclose(samples["normal"][:, 2], -np.sign(wall_z), atol=1e-5)
 
 
-def test_instances_have_their_own_ids_and_a_miss_has_no_hints(variant):
-    group = {"type": "shapegroup", "id": "group", "ball": {"type": "sphere"}}
+def test_glass_instances_are_seen_through_and_have_their_own_ids_and_a_miss_has_no_hints(variant):
+    group = {"type": "shapegroup", "id": "group", "ball": {"type": "sphere", "bsdf": {"type": "dielectric"}}}
     places = {name: mi.ScalarTransform4f().translate([x, 0, 8]) for name, x in (("left", 1.5), ("right", -1.5))}
     parts = {
         name: {"type": "instance", "of": {"type": "ref", "id": "group"}, "to_world": place}
@@ -137,5 +139,17 @@ def test_instances_have_their_own_ids_and_a_miss_has_no_hints(variant):
     }
     samples = joined(chunks_of(mi.load_dict(stage(group=group, **parts)), 1))
     missed = samples["id"] == 0
-    assert len(np.unique(samples["id"])) == 3
+    left = samples["xy"][:, 0] < SIZE[0] / 2
+    assert set(samples["id"][left]) & set(samples["id"][~left]) == {0}
+    assert np.median(samples["depth"][~missed]) > 8.5
     assert not any(samples[name][missed].any() for name in ("albedo", "normal", "depth"))
+
+
+def test_every_round_and_count_runs_the_same_two_kernels():
+    use("llvm_ad_rgb")
+    scene = mi.load_dict(ball())
+    with dr.scoped_set_flag(dr.JitFlag.KernelHistory):
+        for spp in (1, 4, 7, 16):
+            chunks_of(scene, spp, seed=spp)
+        launches = dr.kernel_history([dr.KernelType.JIT])
+    assert len({launch["hash"] for launch in launches if launch["operation_count"] > 100}) == 2

@@ -2,12 +2,15 @@
 
 import numpy as np
 
-# All were chosen by PSNR on generated tuning scenes, at 4 and 16 paths a pixel.
+# These two were chosen by PSNR on generated tuning scenes, at 4 and 16 paths a pixel.
 _FIRST_ROUND_SHARE = 0.25
-_MOST_TIMES_MEAN = 16
-_HINT_RAY_RATE = 16
+_HINT_RAY_RATE = 32
+# A stratified edge's squared error falls as n^-1.5, so the best n grows as its variance to the power 1 / 2.5.
 _HINT_RAY_POWER = 0.4
+# Near the most that the reconstruction's model was fitted on.
 _MOST_HINT_SAMPLES = 128
+# Keeps a few wild pixels from taking the whole budget.
+_MOST_TIMES_MEAN = 16
 _BISECTIONS = 24
 
 

@@ -35,7 +35,7 @@ class Camera:
         radiance, covered = self._radiance(sampler, ray)
         radiance = mi.unpolarized_spectrum(weight @ radiance) if mi.is_polarized else weight * radiance
         if mi.is_spectral:
-            rgb = mi.spectrum_to_srgb(radiance, ray.wavelengths)
+            rgb: Any = mi.spectrum_to_srgb(radiance, ray.wavelengths)
         else:
             rgb = mi.Color3f(radiance[0]) if mi.is_monochromatic else radiance
         return {"xy": xy, "rgb": rgb, **hints, **({"alpha": mi.Float(covered)} if self.has_alpha else {})}
@@ -60,6 +60,12 @@ class Camera:
     def _radiance(self, sampler: Any, ray: Any) -> tuple[Any, Any]:
         integrator, scene = self._integrator, self._scene
         if isinstance(integrator, mi.CppADIntegrator):
-            options = {"mode": dr.ADMode.Primal, "δL": None, "δaovs": None, "state_in": None, "active": mi.Bool(True)}
+            options: dict[str, Any] = {
+                "mode": dr.ADMode.Primal,
+                "δL": None,
+                "δaovs": None,
+                "state_in": None,
+                "active": mi.Bool(True),
+            }
             return integrator.sample(scene=scene, sampler=sampler, ray=ray, **options)[:2]
         return integrator.sample(scene, sampler, ray, self._sensor.get_medium())[:2]

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
+from typing import Any
 
 import drjit as dr
 import mitsuba as mi
@@ -29,14 +30,15 @@ def trace_file(
 ) -> Source:
     """Loads the scene at once, and traces as the chunks are read. The variant and threads are set for the process."""
     check_counts(spp, seed)
-    if reserved := _RESERVED_NAMES & set(defines or ()):
+    keywords: dict[str, Any] = dict(defines or {})
+    if reserved := _RESERVED_NAMES & keywords.keys():
         raise InputError(f"Mitsuba's loader cannot set ${min(reserved)}; give it another name in {scene}")
     notes = variants.select(variant)
     if threads is not None:
         dr.set_thread_count(threads)
     plugin.register()
     try:
-        loaded = mi.load_file(os.fspath(scene), **(defines or {}))
+        loaded = mi.load_file(os.fspath(scene), **keywords)
         if not isinstance(loaded, mi.Scene):
             raise InputError("its outermost element is not <scene>")
         source = trace_scene(loaded, *plugin.parts_of(loaded, 0, None), spp, seed, adaptive)

@@ -39,6 +39,10 @@ def _own_copy(ray: Any) -> Any:
     return ray
 
 
+def _numbers(shapes: Any) -> Any:
+    return dr.reinterpret_array(mi.UInt32, shapes)
+
+
 def _may_pass(flags: Any) -> Any:
     return (flags & _SMOOTH == 0) | (flags & _NULL != 0)
 
@@ -57,22 +61,30 @@ class _WavefrontHints:
     def __init__(self, scene: Any) -> None:
         self._scene = scene
         # Dr.Jit's own numbers for shapes depend on the order in which threads loaded them.
-        registered = np.array(dr.reinterpret_array(mi.UInt32, scene.shapes_dr()))
+        registered = np.array(_numbers(scene.shapes_dr()))
         ids = np.zeros(registered.max(initial=1) + 1, np.uint32)
         ids[registered] = 1 + np.arange(len(registered))
         self._ids = mi.UInt32(ids)
+        # An instance does not tell what it holds.
+        self._may_walk = any(
+            shape.class_name() == "Instance" or _may_pass(shape.bsdf().flags()) for shape in scene.shapes()
+        )
 
     def along(self, ray: Any) -> tuple[Any, Any, Any, Any]:
         state = (mi.Bool(True), mi.UInt32(0), _own_copy(ray), mi.Color3f(1), mi.Vector3f(0), mi.Float(0), mi.UInt32(0))
-        _, surfaces, _, albedo, normal, depth, identity = dr.while_loop(state, lambda going, *_: going, self._step)
+        # A loop is recorded twice, which takes long where there are many shapes.
+        state = dr.while_loop(state, lambda going, *_: going, self._step) if self._may_walk else self._step(*state)
+        _, surfaces, _, albedo, normal, depth, identity = state
         return dr.select(surfaces > 0, albedo, 0), normal, depth, identity
 
     def _step(self, going: Any, surfaces: Any, ray: Any, albedo: Any, normal: Any, depth: Any, identity: Any) -> tuple:
         hit = self._scene.ray_intersect(ray)
         found, bsdf = hit.is_valid(), hit.bsdf()
-        going, tint, ray = _passage(hit, bsdf, found & (surfaces + 1 < _MOST_SURFACES) & _may_pass(bsdf.flags()))
+        going, tint = mi.Bool(False), 0
+        if self._may_walk:
+            going, tint, ray = _passage(hit, bsdf, found & (surfaces + 1 < _MOST_SURFACES) & _may_pass(bsdf.flags()))
         own = _rgb(bsdf.eval_diffuse_reflectance(hit, found & ~going))
-        instance, shape = (dr.reinterpret_array(mi.UInt32, pointer) for pointer in (hit.instance, hit.shape))
+        instance, shape = _numbers(hit.instance), _numbers(hit.shape)
         own_id = dr.gather(mi.UInt32, self._ids, dr.select(instance > 0, instance, shape), found)
         return (
             going,
@@ -86,7 +98,7 @@ class _WavefrontHints:
 
 
 class _ScalarHints:
-    """The same walk with branches, which on single values take a fifth of the time of `dr.select`."""
+    """The same walk with branches, which on single values are much quicker than `dr.select`."""
 
     def __init__(self, scene: Any) -> None:
         self._scene = scene

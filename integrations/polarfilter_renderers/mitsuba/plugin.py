@@ -80,8 +80,9 @@ def _expose(film: Any, result: Result) -> None:
     """Puts the image on the film, which gives it the film's pixel format and lets `film.write` save it."""
     alpha = [] if result.alpha is None else [result.alpha]
     channels = np.dstack([result.image, *alpha, np.ones_like(result.image[..., 0])])
+    tensor: Any = mi.TensorXf(channels)
     film.prepare([])
-    film.put_block(mi.ImageBlock(mi.TensorXf(channels), mi.ScalarPoint2i(film.crop_offset())))
+    film.put_block(mi.ImageBlock(tensor, mi.ScalarPoint2i(film.crop_offset())))
 
 
 @functools.cache
@@ -96,7 +97,7 @@ def _integrator_class(variant: str) -> type:
                 raise InputError(
                     "polarfilter wraps one integrator that traces from the camera, such as path or volpath"
                 )
-            self.inner = nested[0]
+            self.inner: Any = nested[0]
             self.adaptive = bool(properties.get("adaptive", True))
             self.settings = Settings(
                 properties.get("quality", Settings.quality), properties.get("filter", Settings.filter)

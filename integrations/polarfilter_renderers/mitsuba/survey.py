@@ -6,18 +6,19 @@ from scipy import ndimage
 from polarfilter._samples import Samples
 
 # Means over each pixel's samples. A tone is a brightness on a display's scale; the place is the normal and the id.
-_TONE, _TONE_SQUARED, _ALBEDO, _ALBEDO_SQUARED, _PRODUCT, _PLACE_SQUARED = range(6)
-_PLACE = slice(6, 11)
+_TONE, _TONE_SQUARED, _ALBEDO, _ALBEDO_SQUARED, _PLACE_SQUARED = range(5)
+_PLACE = slice(5, 10)
 
 # All were chosen by PSNR on generated tuning scenes, at 4 and 16 paths a pixel. Widths are Gaussian, in pixels.
 _NOISE_WIDTH = 1.5
-_EDGE_WIDTH = 0.7
+_EDGE_WIDTH = 1.0
+_HINT_WIDTH = 0.7
 _LEAST_NOISE = 1e-5
 _LEAST_EDGE = 0.02
 _NEED_POWER = 0.35
-# Keeps a faint texture from explaining strong noise.
-_ALBEDO_RIDGE = 2e-3
-_PLACE_SHARE = 0.02
+# How much an edge in the albedo counts beside one in the place: for paths, and for hint rays.
+_ALBEDO_WEIGHT = 5
+_HINT_ALBEDO_WEIGHT = 200
 
 
 class Survey:
@@ -32,7 +33,7 @@ class Survey:
         tone, albedo = np.sqrt(luminance / (1 + luminance)), np.sqrt(np.fmin(np.fmax(samples.albedo @ grey, 0), 1))
         angle = (samples.id * np.uint32(0x9E3779B1)).astype(np.float32) * np.float32(2 * np.pi / 2**32)
         place = [*np.nan_to_num(samples.normal.T, posinf=0, neginf=0), np.cos(angle) / 2, np.sin(angle) / 2]
-        terms = [tone, tone**2, albedo, albedo**2, tone * albedo, sum(axis**2 for axis in place), *place]
+        terms = [tone, tone**2, albedo, albedo**2, sum(axis**2 for axis in place), *place]
         column, row = samples.xy.astype(np.int64).T
         pixel = row * samples.size[0] + column
         starts = np.flatnonzero(np.diff(pixel, prepend=-1))
@@ -45,22 +46,21 @@ class Survey:
         A pixel's need comes from its neighbours' samples and never its own. Otherwise a pixel that met a rare bright
         path would dilute it with more samples, while one that missed it would not, and the image would darken.
         """
-        edge = _place_variance(_around(self._means, _EDGE_WIDTH))
+        edge = _edge(_around(self._means, _EDGE_WIDTH), _ALBEDO_WEIGHT)
         # Noise on an open surface is cheap to remove, by averaging widely; beside an edge it is not.
         return ((self._noise() + _LEAST_NOISE) * (edge + _LEAST_EDGE)) ** _NEED_POWER
 
     def hint_contrast(self) -> np.ndarray:
-        """(height, width) variance of the hints in and beside each pixel, as it would show in the image."""
-        means = (self._means + _around(self._means, _EDGE_WIDTH)) / 2
-        return _variance(means, _ALBEDO) + _PLACE_SHARE * _place_variance(means)
+        """(height, width) variance of the hints in and beside each pixel."""
+        return _edge((self._means + _around(self._means, _HINT_WIDTH)) / 2, _HINT_ALBEDO_WEIGHT) / _HINT_ALBEDO_WEIGHT
 
     def _noise(self) -> np.ndarray:
-        """The variance of tone that albedo does not explain, within pairs of adjacent pixels near each pixel."""
+        """The variance of tone within pairs of adjacent pixels near each pixel."""
         total, weight = np.zeros((2, *self._means.shape[1:]), np.float32)
         for axes in ((0, 1), (1, 0)):
-            means = self._means.transpose(0, *(1 + axis for axis in axes))
+            means = self._means[:_ALBEDO].transpose(0, *(1 + axis for axis in axes))
             pairs = np.zeros((2, *means.shape[1:]), np.float32)
-            pairs[0, :-1], pairs[1, :-1] = _unexplained_variance((means[:, :-1] + means[:, 1:]) / 2), 1
+            pairs[0, :-1], pairs[1, :-1] = _variance((means[:, :-1] + means[:, 1:]) / 2, _TONE), 1
             kernel = _gaussian(_NOISE_WIDTH, shift=0.5)
             centre = len(kernel) // 2
             kernel[centre - 1 : centre + 1, centre] = 0
@@ -87,10 +87,6 @@ def _variance(means: np.ndarray, plane: int) -> np.ndarray:
     return np.maximum(means[plane + 1] - means[plane] ** 2, 0)
 
 
-def _place_variance(means: np.ndarray) -> np.ndarray:
-    return np.maximum(means[_PLACE_SQUARED] - (means[_PLACE] ** 2).sum(0), 0)
-
-
-def _unexplained_variance(means: np.ndarray) -> np.ndarray:
-    covariance = means[_PRODUCT] - means[_TONE] * means[_ALBEDO]
-    return np.maximum(_variance(means, _TONE) - covariance**2 / (_variance(means, _ALBEDO) + _ALBEDO_RIDGE), 0)
+def _edge(means: np.ndarray, albedo_weight: float) -> np.ndarray:
+    place = np.maximum(means[_PLACE_SQUARED] - (means[_PLACE] ** 2).sum(0), 0)
+    return place + albedo_weight * _variance(means, _ALBEDO)

@@ -39,15 +39,19 @@ def _wavefront(
     shoot: Shoot, column: np.ndarray, row: np.ndarray, first: np.ndarray, counts: np.ndarray, seed: int
 ) -> Fields:
     with dr.suspend_grad():
-        owner = mi.UInt32(np.arange(len(counts), dtype=np.uint32).repeat(counts))
-        shift = first - (np.cumsum(counts) - counts)
+        # Made here and not in NumPy, whose arrays differ in alignment, for which Dr.Jit would compile anew.
+        starts, marks = np.cumsum(counts) - counts, dr.zeros(mi.UInt32, int(counts.sum()))
+        dr.scatter(marks, 1, mi.UInt32(starts.astype(np.uint32)))
+        owner = dr.cumsum(marks) - 1
         x, y, number = (
-            dr.gather(mi.UInt32, mi.UInt32(values.astype(np.uint32)), owner) for values in (column, row, shift)
+            dr.gather(mi.UInt32, mi.UInt32(values.astype(np.uint32)), owner) for values in (column, row, first - starts)
         )
         number += dr.arange(mi.UInt32, len(owner))
         fields = shoot(sampler_class(mi.variant())(x, y, number, dr.opaque(mi.UInt32, seed)), x, y)
         # Adding zeros gives a constant, such as the hints of an empty scene, a value in every lane.
-        flat = {name: dr.ravel(value + dr.zeros(type(value), len(owner))) for name, value in fields.items()}
+        flat: dict[str, Any] = {
+            name: dr.ravel(value + dr.zeros(type(value), len(owner))) for name, value in fields.items()
+        }
         dr.eval(flat)
     return {name: value.numpy().reshape(len(owner), -1) for name, value in flat.items()}
 
