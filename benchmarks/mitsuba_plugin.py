@@ -4,6 +4,8 @@ python -m benchmarks.mitsuba_plugin [paths] [time] [--scene cornell wires] [--sp
 """
 
 import argparse
+import bisect
+import functools
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -45,8 +47,13 @@ def uniform_and_oidn(case: cases.Case, spp: int, seed: int, size: tuple[int, int
 
 
 def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:
-    start = time.perf_counter()
-    return function(*arguments, **options), time.perf_counter() - start
+    """The result, and the shorter time of two runs."""
+    seconds = []
+    for _ in range(2):
+        start = time.perf_counter()
+        result = function(*arguments, **options)
+        seconds.append(time.perf_counter() - start)
+    return result, min(seconds)
 
 
 def equal_paths(case: cases.Case, spp: int, reference: np.ndarray, args: argparse.Namespace) -> list[float]:
@@ -61,12 +68,10 @@ def equal_time(case: cases.Case, spp: int, reference: np.ndarray, args: argparse
     uniform_and_oidn(case, spp, args.seed, WARM_UP_SIZE)
     render(case.scene, 1)
     image, allowed = timed(uniform_and_oidn, case, spp, args.seed)
-    paths = spp
-    while True:
-        result, taken = timed(render, case.scene, paths, seed=args.seed, quality=args.quality)
-        if taken <= allowed or paths == 1:
-            break
-        paths = max(int(paths * allowed / taken * 0.97), 1)
+    run = functools.cache(lambda paths: timed(render, case.scene, paths, seed=args.seed, quality=args.quality))
+    counts = range(max(spp // 16, 1), spp + 1, max(spp // 16, 1))
+    paths = counts[max(bisect.bisect(counts, allowed, key=lambda paths: run(paths)[1]) - 1, 0)]
+    result, taken = run(paths)
     theirs, ours = peers.psnr(image, reference), peers.psnr(result.image, reference)
     return [theirs, allowed, ours, taken, paths, ours - theirs]
 

@@ -11,7 +11,7 @@ _HINT_RAY_POWER = 0.4
 _MOST_HINT_SAMPLES = 128
 # Keeps a few wild pixels from taking the whole budget.
 _MOST_TIMES_MEAN = 16
-_BISECTIONS = 24
+_BISECTIONS = 14
 
 
 def first_round(spp: int) -> int:

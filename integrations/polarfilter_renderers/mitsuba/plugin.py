@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import time
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -107,9 +108,9 @@ def _integrator_class(variant: str) -> type:
             self, scene: Any, sensor: Any = 0, seed: Any = 0, spp: int = 0, develop: bool = True, evaluate: bool = True
         ) -> Any:
             sensor, inner = parts_of(scene, sensor, self.inner)
-            result = render(scene, sensor, inner, spp or None, np.asarray(seed).item(), self.adaptive, self.settings)
+            result = render(scene, sensor, inner, spp or None, int(np.ravel(seed)[0]), self.adaptive, self.settings)
             for reason, count in result.dropped.items():
-                mi.Log(mi.LogLevel.Warn, f"polarfilter set aside {count:,} samples: {reason}")
+                warnings.warn(f"polarfilter set aside {count:,} samples: {reason}", RuntimeWarning, stacklevel=2)
             _expose(sensor.film(), result)
             return sensor.film().develop() if develop else mi.TensorXf()
 

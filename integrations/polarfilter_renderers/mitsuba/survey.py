@@ -1,7 +1,8 @@
 """What the uniform first round saw, and from that, where further paths and hint rays would help."""
 
+import math
+
 import numpy as np
-from scipy import ndimage
 
 from polarfilter._samples import Samples
 
@@ -61,26 +62,34 @@ class Survey:
             means = self._means[:_ALBEDO].transpose(0, *(1 + axis for axis in axes))
             pairs = np.zeros((2, *means.shape[1:]), np.float32)
             pairs[0, :-1], pairs[1, :-1] = _variance((means[:, :-1] + means[:, 1:]) / 2, _TONE), 1
-            kernel = _gaussian(_NOISE_WIDTH, shift=0.5)
-            centre = len(kernel) // 2
-            kernel[centre - 1 : centre + 1, centre] = 0
-            sums = ndimage.correlate(pairs, kernel[None], mode="constant")
+            sums = _sums_around(pairs, _NOISE_WIDTH, own_rows=(-1, 0))
             total += sums[0].transpose(axes)
             weight += sums[1].transpose(axes)
         return total / np.maximum(weight, 1e-9)
 
 
-def _gaussian(width: float, shift: float = 0) -> np.ndarray:
-    offsets = np.arange(-round(2 * width), round(2 * width) + 1)
-    return np.exp(-((offsets[:, None] + shift) ** 2 + offsets**2) / (2 * width**2))
+def _shifted_sum(planes: np.ndarray, taps: dict[int, float]) -> np.ndarray:
+    """Each row becomes a weighted sum of the rows at the taps' offsets from it."""
+    total, rows = np.zeros_like(planes), planes.shape[1]
+    for offset, weight in taps.items():
+        first, end = max(-offset, 0), min(rows - offset, rows)
+        if first < end:
+            total[:, first:end] += weight * planes[:, first + offset : end + offset]
+    return total
+
+
+def _sums_around(planes: np.ndarray, width: float, own_rows: tuple[int, ...] = (0,)) -> np.ndarray:
+    """Gaussian sums that leave out the entries at `own_rows` of a pixel's column, and are centred on those."""
+    offsets, middle = range(-round(2 * width), round(2 * width) + 1), sum(own_rows) / len(own_rows)
+    across = {offset: math.exp(-((offset / width) ** 2) / 2) for offset in offsets if offset}
+    down = {offset: math.exp(-(((offset - middle) / width) ** 2) / 2) for offset in offsets}
+    other_columns = _shifted_sum(_shifted_sum(planes.swapaxes(1, 2), across).swapaxes(1, 2), down)
+    return other_columns + _shifted_sum(planes, {row: weight for row, weight in down.items() if row not in own_rows})
 
 
 def _around(planes: np.ndarray, width: float) -> np.ndarray:
     """Weighted means of each pixel's neighbours, without the pixel."""
-    kernel = _gaussian(width)
-    kernel[len(kernel) // 2, len(kernel) // 2] = 0
-    weight = ndimage.correlate(np.ones_like(planes[0]), kernel, mode="constant")
-    return ndimage.correlate(planes, kernel[None], mode="constant") / np.maximum(weight, 1e-9)
+    return _sums_around(planes, width) / np.maximum(_sums_around(np.ones_like(planes[:1]), width), 1e-9)
 
 
 def _variance(means: np.ndarray, plane: int) -> np.ndarray:
