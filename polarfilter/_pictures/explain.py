@@ -117,7 +117,7 @@ def strokes(level: AtomLevel, pool: int) -> tuple[np.ndarray, np.ndarray, np.nda
     mean = np.exp(2j * np.pi * np.arange(orientations) / orientations) @ gains / gains.sum(axis=0)
     angle, pitch = np.angle(mean) / 2 % np.pi, pool * level.spacing
     centre = (np.column_stack([column, row]) + 0.5) * pitch
-    reach = np.column_stack([-np.sin(angle), np.cos(angle)]) * (0.6 * pitch * np.sqrt(np.abs(mean)))[:, None]
+    reach = np.column_stack([-np.sin(angle), np.cos(angle)]) * (0.6 * pitch * np.sqrt(np.abs(mean).clip(0.02)))[:, None]
     return np.stack([centre - reach, centre + reach], axis=1), angle, gains.max(axis=0)
 
 
