@@ -3,7 +3,7 @@
 They cost a hundredth of a render, have exact references, and cover what the 3D scenes seldom show: lamps on black,
 faint shadows, hints that disagree with the radiance, and no noise at all.
 
-python -m scenes.training.drawings FOLDER --seeds 0 400
+python -m scenes.training.drawings FOLDER --seeds 0 420
 """
 
 import argparse
@@ -163,7 +163,7 @@ def noisy(random: Generator, rgb: np.ndarray, strength: np.ndarray) -> np.ndarra
     return rgb
 
 
-def write(seed: int, folder: Path) -> None:
+def write(seed: int, folder: Path, defocused: bool) -> None:
     random = np.random.default_rng([seed, 2])
     table, shadows = objects(random), shapes(random, random.choice([0, 1, 2, 5]), 0.1)
     shadows["strength"] = np.exp(random.uniform(np.log(0.04), np.log(3), len(shadows))).clip(0, random.uniform(0.8, 1))
@@ -173,7 +173,7 @@ def write(seed: int, folder: Path) -> None:
     )
     light *= np.exp(fractal(random, 128) * random.choice([0, 0, 0, 0.1, 0.3]))
     scene = (table, shadows, np.ascontiguousarray(pattern(random, 128)), light)
-    blur = log_uniform(random, 0.7, 7) * (random.random() < 0.25)
+    blur = log_uniform(random, 2.5, 9) if defocused else log_uniform(random, 0.7, 7) * (random.random() < 0.25)
     corner = np.indices((VIEW_SIDE, VIEW_SIDE), np.float32)[::-1].transpose(1, 2, 0)[:, :, None].copy()
 
     def through_lens(offsets: np.ndarray, lens: np.ndarray) -> np.ndarray:
@@ -184,7 +184,7 @@ def write(seed: int, folder: Path) -> None:
 
     offsets, lens = (np.concatenate([multi_jittered(random, int(spp**0.5)) for spp in PASSES], 2) for _ in range(2))
     rows = through_lens(offsets, lens)
-    if blur and random.random() < 0.45:
+    if blur and random.random() < (0.25 if defocused else 0.45):
         rows[:, 3:11] = through_lens(offsets, 0 * lens)[:, 3:11]
     rows[:, :3] = noisy(random, rows[:, :3], rows[:, 11:])
     rows = np.concatenate([offsets, rows[:, :11].clip(-6e4, 6e4).reshape(*offsets.shape[:3], -1)], -1, dtype=np.float16)
@@ -200,11 +200,12 @@ def write(seed: int, folder: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--seeds", type=int, nargs=2, default=(0, 400), metavar=("FIRST", "END"))
+    parser.add_argument("--seeds", type=int, nargs=2, default=(0, 420), metavar=("FIRST", "END"))
+    parser.add_argument("--defocused", action="store_true", help="blur every drawing, and widely")
     args = parser.parse_args()
     args.folder.mkdir(parents=True, exist_ok=True)
     for seed in range(*args.seeds):
-        write(seed, args.folder)
+        write(seed, args.folder, args.defocused)
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ from .paint import paint
 from .render import PASSES, REFERENCE_SPP, VIEW_SIDE
 
 PATCH = 56
-DRAWING_SHARE = 0.25
+DRAWING_SHARE = 0.3
 REMEMBERED = 250
 STARTS = np.cumsum((0, *PASSES))
 FIELDS = ("xy", "rgb", "albedo", "normal", "depth", "id")
