@@ -20,7 +20,8 @@ class Result:
 
     def __repr__(self) -> str:
         height, width, _ = self.image.shape
-        return f"<Result: {width}x{height} from {self.samples:,} samples, {self.atoms_kept:,} of {self.atoms_total:,} atoms>"
+        atoms = f"{self.atoms_kept:,} of {self.atoms_total:,} atoms"
+        return f"<Result: {width}x{height} from {self.samples:,} samples, {atoms}>"
 
     def _repr_png_(self) -> bytes:
         from ._io import png_bytes

@@ -22,7 +22,7 @@ def trace(
     lanes = len(views) * width * height * spp
     stream = mi.load_dict({"type": sampler, "sample_count": spp})
     stream.set_samples_per_wavefront(spp)
-    stream.seed(mi.UInt32(seed), lanes)
+    stream.seed(dr.opaque(mi.UInt32, seed), lanes)  # A literal would compile a kernel for each seed.
     pixel = dr.arange(mi.UInt32, lanes) // spp
     xy = mi.Point2f(pixel % width, pixel // width % height) + dr.minimum(stream.next_2d(), 0.9995)
     view = dr.gather(mi.Vector4f, mi.Float(views.astype(np.float32).ravel()), pixel // (width * height))
