@@ -50,22 +50,33 @@ class Field {
 
 ALWAYS_INLINE bool usable(float x) { return std::abs(x) <= kLargest; }
 
-// Returns whether `owner` has any of these rows.
-bool locate(const float* xy, const Canvas& canvas, int owner, int owner_mask, Terms& terms) {
+// Threads own bands of 2^shift rows of cells in turn.
+struct Owner {
+  int index, mask, shift;
+
+  ALWAYS_INLINE bool has(int row) const { return (row >> shift & mask) == index; }
+};
+
+ALWAYS_INLINE int cell_of(float position, float last) { return static_cast<int>(within(2 * position, 0, last)); }
+
+bool owns_any(const float* xy, const Canvas& canvas, Owner owner) {
+  const float last_row = 2 * canvas.frame_height - 1;
+  int owned = 0;
+  for (int i = 0; i < kBatch; ++i) owned += owner.has(cell_of(xy[2 * i + 1], last_row));
+  return owned;
+}
+
+void locate(const float* xy, const Canvas& canvas, Terms& terms) {
   const float right = canvas.frame_width + kOvershoot, bottom = canvas.frame_height + kOvershoot;
   const float last_column = 2 * canvas.frame_width - 1, last_row = 2 * canvas.frame_height - 1;
-  int owned = 0;
-  _Pragma("omp simd reduction(+ : owned)") for (int i = 0; i < kBatch; ++i) {
+  EACH_LANE for (int i = 0; i < kBatch; ++i) {
     const float x = xy[2 * i], y = xy[2 * i + 1];
-    const int column = static_cast<int>(within(2 * x, 0, last_column)),
-              row = static_cast<int>(within(2 * y, 0, last_row));
+    const int column = cell_of(x, last_column), row = cell_of(y, last_row);
     const bool inside = (x >= -kOvershoot) & (x <= right) & (y >= -kOvershoot) & (y <= bottom);
     terms.column[i] = column, terms.row[i] = row;
     terms.offset[i][0] = 2 * x - column - 0.5f, terms.offset[i][1] = 2 * y - row - 0.5f;
     terms.outcome[i] = inside ? kUsed : x * 0 + y * 0 == 0 ? kOutside : kBadPosition;
-    owned += (row >> 1 & owner_mask) == owner;
   }
-  return owned;
 }
 
 void multiply_out(Batch in, float hinted, Terms& terms) {
@@ -128,7 +139,7 @@ void add_extras(const Chunk& chunk, int64_t i, float weight, float* sums) {
 }
 
 // Adds the samples of the rows that `owner` has, in their order: the sums are the same for any number of owners.
-Tally accumulate_rows(const Chunk& chunk, const Canvas canvas, int owner, int owner_mask) {
+Tally accumulate_rows(const Chunk& chunk, const Canvas canvas, Owner owner) {
   Field<float, 2> xy(chunk.xy, 0);
   Field<float, 3> rgb(chunk.rgb, 0), albedo(chunk.albedo, 0), normal(chunk.normal, 0);
   Field<float, 1> depth(chunk.depth, 0), weight(chunk.weight, 1), variance(chunk.variance, 0);
@@ -138,7 +149,9 @@ Tally accumulate_rows(const Chunk& chunk, const Canvas canvas, int owner, int ow
   Tally tally{};
   for (int64_t first = 0; first < chunk.count; first += kBatch) {
     const int n = static_cast<int>(std::min<int64_t>(kBatch, chunk.count - first));
-    if (!locate(xy.from(first, n), canvas, owner, owner_mask, terms)) continue;
+    const float* positions = xy.from(first, n);
+    if (!owns_any(positions, canvas, owner)) continue;
+    locate(positions, canvas, terms);
     const Batch batch{rgb.from(first, n),    albedo.from(first, n),   normal.from(first, n), depth.from(first, n),
                       weight.from(first, n), variance.from(first, n), id.from(first, n)};
     multiply_out(batch, hinted, terms);
@@ -146,7 +159,7 @@ Tally accumulate_rows(const Chunk& chunk, const Canvas canvas, int owner, int ow
     int used = 0;
     for (int i = 0; i < n; ++i) {
       const int cell_x = terms.column[i], cell_y = terms.row[i];
-      if ((cell_y >> 1 & owner_mask) != owner) continue;
+      if (!owner.has(cell_y)) continue;
       if (const int outcome = terms.outcome[i]; __builtin_expect(outcome != kUsed, 0)) {
         ++tally[outcome];
         if (outcome != kBadHints) continue;
@@ -157,6 +170,7 @@ Tally accumulate_rows(const Chunk& chunk, const Canvas canvas, int owner, int ow
       const int64_t index = int64_t{row} * canvas.width + column;
       const int k = (cell_y & 1) * 2 + (cell_x & 1);
       PixelSums& sums = canvas.sums[index];
+      __builtin_prefetch(reinterpret_cast<const char*>(&sums + 4) + k * 48, 1);
       add<8>(sums.cell + k, terms.rows[i]);
       add<8>(sums.normal, terms.rows[i] + 8);
       add<2>(sums.offset + k, terms.offset[i]);
@@ -174,9 +188,12 @@ Tally accumulate_rows(const Chunk& chunk, const Canvas canvas, int owner, int ow
 Tally accumulate(const Chunk& chunk, const Canvas& canvas, int threads) {
   int owners = 1;
   while (2 * owners <= std::min(threads, kMostThreads) && chunk.count > 8192) owners *= 2;
+  // Tall bands keep threads off each other's pages, but a small chunk in pixel order spans too few to share them.
+  const int shift = chunk.count > int64_t{canvas.frame_width} * owners * 2048 ? 6 : 1;
   std::vector<Tally> tallies(owners);
-  parallel_for(owners, owners,
-               [&](int64_t owner) { tallies[owner] = accumulate_rows(chunk, canvas, owner, owners - 1); });
+  parallel_for(owners, owners, [&](int64_t owner) {
+    tallies[owner] = accumulate_rows(chunk, canvas, {int(owner), owners - 1, shift});
+  });
   Tally total{};
   for (const Tally& tally : tallies)
     for (int outcome = 0; outcome < kOutcomes; ++outcome) total[outcome] += tally[outcome];
