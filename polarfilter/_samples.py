@@ -88,7 +88,7 @@ def arrays_of(samples: Samples) -> dict[str, np.ndarray]:
 
 
 def checked_size(size: Any) -> tuple[int, int]:
-    sides = _numbers("size", size)
+    sides = real_numbers("size", size)
     if sides.shape != (2,) or not np.isfinite(sides).all() or (sides != np.floor(sides)).any():
         found = sides.tolist() if sides.size <= 4 else f"shape {sides.shape}"
         raise InputError(f"size must be two whole numbers, width and height, not {found}")
@@ -96,7 +96,7 @@ def checked_size(size: Any) -> tuple[int, int]:
     return int(sides[0]), int(sides[1])
 
 
-def _numbers(name: str, value: ArrayLike) -> np.ndarray:
+def real_numbers(name: str, value: ArrayLike) -> np.ndarray:
     try:
         array = np.asarray(value)
     except ValueError:
@@ -107,7 +107,7 @@ def _numbers(name: str, value: ArrayLike) -> np.ndarray:
 
 
 def _checked(name: str, value: ArrayLike, columns: int, rows: int | None) -> np.ndarray:
-    array = _numbers(name, value)
+    array = real_numbers(name, value)
     tail = (columns,) if columns else ()
     if array.shape == (0,) or (not columns and array.shape[1:] == (1,)):
         array = array.reshape(len(array), *tail)

@@ -4,16 +4,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError
+from .._samples import real_numbers
 
 
 def real_array(name: str, values: ArrayLike) -> np.ndarray:
     """`values` as floats: float32 stays, and all else becomes float64."""
-    try:
-        array = np.asarray(values)
-    except ValueError:
-        raise InputError(f"{name} must be an array of real numbers, but its rows differ in length") from None
-    if array.dtype.kind not in "biuf":
-        raise InputError(f"{name} must hold real numbers, not {array.dtype}")
+    array = real_numbers(name, values)
     return array if array.dtype == np.float32 else array.astype(np.float64, copy=False)
 
 

@@ -123,8 +123,9 @@ class Frame:
         for level_filters, grid in zip(filters.bands, self._grids, strict=True):
             cropped = crop(spectrum, grid)
             bands.append(np.empty((len(level_filters), *grid), array.dtype))
+            filtered = np.empty_like(cropped)
             for band, band_filter in zip(bands[-1], level_filters, strict=True):
-                band[...] = self._inverse(cropped * band_filter, grid)
+                band[...] = self._inverse(np.multiply(cropped, band_filter, out=filtered), grid)
         scaling = self._inverse(crop(spectrum, self._grids[0]) * filters.scaling, self._grids[0])
         return Coefficients(scaling, bands, self._inverse(spectrum * filters.residual, self._grids[-1]))
 

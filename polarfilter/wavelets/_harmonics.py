@@ -5,7 +5,7 @@ the first axis.
 """
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -107,6 +107,12 @@ class AngularWindows:
         directions, weights = sphere_rule(self.dimension, 2 * degree)
         products = (self(directions)[:, None] * other(directions)).reshape(-1, len(weights))
         return AngularWindows(self.dimension, degree, (products * weights) @ even_harmonics(directions, degree).T)
+
+    def mirrored(self) -> "AngularWindows":
+        """With the first axis reversed."""
+        directions, weights = sphere_rule(self.dimension, 2 * self.degree)
+        values = self(np.vstack([-directions[:1], directions[1:]]))
+        return replace(self, series=(values * weights) @ even_harmonics(directions, self.degree).T)
 
     @property
     def orders(self) -> np.ndarray:

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ._harmonics import AngularWindows
+from ._harmonics import AngularWindows, even_harmonics
 
 Shape = tuple[int, ...]
-SLAB = 8192  # Frequencies at a time, so that their harmonics stay in the cache.
+SLAB = 16384  # Frequencies at a time, so that their harmonics stay in the cache.
 
 
 def half_shape(shape: Shape) -> Shape:
@@ -32,10 +32,18 @@ def directional_filters(
     """γ_t(ξ) · radial(|ξ|) for each t, over the spectrum of an array of `shape`."""
     first, *others = axis_frequencies(shape, dtype)
     filters = np.empty((len(angular), *half_shape(shape)), dtype)
-    rows = max(1, SLAB // filters[0, 0].size)
-    for start in range(0, shape[0], rows):
+    rows, count = max(1, SLAB // filters[0, 0].size), shape[0]
+    # Each negative frequency of the first axis mirrors a positive one, and shares its harmonics.
+    series = np.concatenate([angular.series, angular.mirrored().series]).astype(dtype)
+    first = abs(first[: count // 2 + 1])
+    for start in range(0, len(first), rows):
         xi = np.stack(np.broadcast_arrays(first[start : start + rows], *others))
-        np.multiply(angular(xi), radial(np.sqrt(np.sum(xi**2, axis=0))), out=filters[:, start : start + rows])
+        terms = even_harmonics(xi, angular.degree)
+        terms *= radial(np.sqrt(np.sum(xi**2, axis=0)))
+        positive, negative = np.split(np.tensordot(series, terms, 1), 2)
+        end, skipped = start + xi.shape[1], int(start == 0)
+        filters[:, start:end] = positive
+        filters[:, count - end + 1 : count - start + 1 - skipped] = negative[:, skipped:][:, ::-1]
     return filters
 
 

@@ -39,7 +39,7 @@ CASES = {
     "no samples": lambda: w.fit(np.empty((0, 2)), []),
     "values must have shape": lambda: w.fit(XY, [1, 2]),
     "values must be finite": lambda: w.fit(XY, [1, 2, np.nan]),
-    "rows differ in length": lambda: w.fit([[0, 0], [1]], [1, 2]),
+    "rows of different lengths": lambda: w.fit([[0, 0], [1]], [1, 2]),
     "go together": lambda: w.fit(XY, [1, 2, 3], edge_xy=XY),
     "row of zeros": lambda: w.fit(XY, [1, 2, 3], edge_xy=XY, edge_normal=XY),
     "spacing must be a positive": lambda: w.fit(XY, [1, 2, 3], spacing=0),
