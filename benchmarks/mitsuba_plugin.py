@@ -16,6 +16,7 @@ import mitsuba as mi
 import numpy as np
 
 import polarfilter
+from polarfilter._pictures.metrics import psnr
 from polarfilter.mitsuba import render
 
 from . import cases, peers
@@ -59,7 +60,7 @@ def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tupl
 def equal_paths(case: cases.Case, spp: int, reference: np.ndarray, args: argparse.Namespace) -> list[float]:
     uniform = polarfilter.reconstruct(polarfilter.Samples(**case.samples(spp, args.seed)), quality=args.quality)
     adaptive = render(case.scene, spp, seed=args.seed, quality=args.quality)
-    theirs, ours = (peers.psnr(result.image, reference) for result in (uniform, adaptive))
+    theirs, ours = (psnr(result.image, reference) for result in (uniform, adaptive))
     return [theirs, ours, ours - theirs]
 
 
@@ -72,7 +73,7 @@ def equal_time(case: cases.Case, spp: int, reference: np.ndarray, args: argparse
     counts = range(max(spp // 16, 1), spp + 1, max(spp // 16, 1))
     paths = counts[max(bisect.bisect(counts, allowed, key=lambda paths: run(paths)[1]) - 1, 0)]
     result, taken = run(paths)
-    theirs, ours = peers.psnr(image, reference), peers.psnr(result.image, reference)
+    theirs, ours = psnr(image, reference), psnr(result.image, reference)
     return [theirs, allowed, ours, taken, paths, ours - theirs]
 
 

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from polarfilter._pictures.metrics import tone_mapped
+
 
 def pixel_means(samples: Mapping[str, Any], name: str = "rgb") -> np.ndarray:
     """The box filter."""
@@ -56,22 +58,11 @@ def denoise(color: np.ndarray, albedo: np.ndarray, normal: np.ndarray) -> np.nda
     return images["output"]
 
 
-def display(image: np.ndarray) -> np.ndarray:
-    """Reinhard's curve, then sRGB."""
-    x = np.maximum(image, 0).astype(np.float64)
-    x = x / (1 + x)
-    return np.where(x <= 0.0031308, 12.92 * x, 1.055 * x ** (1 / 2.4) - 0.055)
-
-
-def psnr(image: np.ndarray, reference: np.ndarray) -> float:
-    return float(-10 * np.log10(np.mean((display(image) - display(reference)) ** 2)))
-
-
 def flip(image: np.ndarray, reference: np.ndarray) -> float:
     """Mean FLIP of the displayed images."""
     import flip_evaluator
 
-    return float(flip_evaluator.evaluate(display(reference), display(image), "LDR", applyMagma=False)[1])
+    return float(flip_evaluator.evaluate(tone_mapped(reference), tone_mapped(image), "LDR", applyMagma=False)[1])
 
 
 def print_table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:

@@ -17,6 +17,7 @@ from PIL import Image, ImageDraw
 import polarfilter
 from polarfilter._engine import atoms, tile
 from polarfilter._engine.solve import Levels
+from polarfilter._pictures.metrics import psnr, tone_mapped
 
 from . import cases, peers
 
@@ -60,7 +61,7 @@ def open_scenes(args: argparse.Namespace) -> None:
         for case in every:
             samples, reference = case.samples(spp, args.seed, args.sampler), case.reference(folder=args.references)
             images = {name: method(samples) for name, method in methods.items()}
-            scores.append([peers.psnr(image, reference) for image in images.values()])
+            scores.append([psnr(image, reference) for image in images.values()])
             errors.append([peers.flip(images[name], reference) for name in ("OIDN", *QUALITIES)])
             drift = max(drift, *(abs(images[name].mean() / images["box"].mean() - 1) for name in QUALITIES))
             rows.append([case.name, spp, *scores[-1]])
@@ -79,7 +80,7 @@ def open_scenes(args: argparse.Namespace) -> None:
 def save_picture(scenes: list[dict[str, np.ndarray]], path: Path) -> None:
     """The middle of each scene, enlarged: a column to a scene, a row to a method."""
     grid = np.vstack([np.hstack([scene[name][70:142, 84:172] for scene in scenes]) for name in scenes[0]])
-    picture = Image.fromarray(np.uint8(255 * peers.display(grid) + 0.5).repeat(2, 0).repeat(2, 1))
+    picture = Image.fromarray(np.uint8(255 * tone_mapped(grid) + 0.5).repeat(2, 0).repeat(2, 1))
     labels = ("4 samples, box filter", "OIDN", "polarfilter high", "reference")
     for row, label in enumerate(labels):
         ImageDraw.Draw(picture).text(
@@ -94,9 +95,7 @@ def generated(args: argparse.Namespace) -> None:
     for case in cases.generated_cases(24):
         names.append(case.name)
         renders = (case.samples(spp, args.seed, args.sampler) for spp in counts)
-        scores.append(
-            [[peers.psnr(method(samples), case.reference()) for method in methods.values()] for samples in renders]
-        )
+        scores.append([[psnr(method(samples), case.reference()) for method in methods.values()] for samples in renders])
     rows = []
     for spp, table in zip(counts, np.swapaxes(scores, 0, 1), strict=True):
         lead = table[:, -1] - table[:, 1]
@@ -112,7 +111,7 @@ def convergence(args: argparse.Namespace) -> None:
             samples = case.samples(spp, args.seed, args.sampler)
             images = [method(samples) for method in (peers.pixel_means, *QUALITIES.values())]
             drift = max(abs(image.mean() / images[0].mean() - 1) for image in images)
-            rows.append([case.name, spp, *(peers.psnr(image, case.reference()) for image in images), f"{drift:.2%}"])
+            rows.append([case.name, spp, *(psnr(image, case.reference()) for image in images), f"{drift:.2%}"])
     peers.print_table(["Scene", "Samples", "box", *QUALITIES, "Mean off by"], rows)
 
 
@@ -125,7 +124,7 @@ def scale(args: argparse.Namespace) -> None:
             enlarged = np.dstack(
                 [plane.resize((2 * plane.width, 2 * plane.height), Image.Resampling.LANCZOS) for plane in planes]
             )
-            scores.append([peers.psnr(image, case.reference(2)) for image in (enlarged, ours(samples, scale=2))])
+            scores.append([psnr(image, case.reference(2)) for image in (enlarged, ours(samples, scale=2))])
     tables = np.reshape(scores, (-1, len(counts), 2)).swapaxes(0, 1)
     rows = [
         [spp, *table.mean(0), f"{(table[:, 1] > table[:, 0]).sum()} of {len(table)}"]

@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import _limits
 from .._errors import InputError
+from .._srgb import srgb_encoded
 from .files import InputFile
 
 MAGIC = b"\x89PNG\r\n\x1a\n"
@@ -55,9 +56,7 @@ def png_bytes(image: np.ndarray, alpha: np.ndarray | None = None, exposure: floa
                 pixels[rows, :, 3:] = np.rint(cover * 255)
                 linear = linear / np.where(cover > 0, cover, 1)
         linear = np.clip(np.nan_to_num(linear), 0, 1)
-        pixels[rows, :, :3] = np.rint(
-            255 * np.where(linear <= 0.0031308, 12.92 * linear, 1.055 * linear ** (1 / 2.4) - 0.055)
-        )
+        pixels[rows, :, :3] = np.rint(255 * srgb_encoded(linear))
     content = io.BytesIO()
     Image.fromarray(pixels).save(content, "PNG")
     return content.getvalue()

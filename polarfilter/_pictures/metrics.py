@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from .._srgb import srgb_encoded
+
 # Keeps the darkest pixels from ruling the relative error; the value usual in papers on denoising renders.
 _RELATIVE_FLOOR = 0.01
 
@@ -12,7 +14,7 @@ def tone_mapped(image: np.ndarray) -> np.ndarray:
     """Reinhard's curve x / (1 + x), then sRGB, so that a lamp's error counts no more than it shows."""
     linear = np.maximum(image, 0, dtype=np.float64)
     linear /= 1 + linear
-    return np.where(linear <= 0.0031308, 12.92 * linear, 1.055 * linear ** (1 / 2.4) - 0.055)
+    return srgb_encoded(linear)
 
 
 def psnr(image: np.ndarray, reference: np.ndarray) -> float:
