@@ -8,7 +8,7 @@ from ._engine.layout import BLOCK
 
 LARGEST_SIDE = 640
 # Samples farther away than this hardly move a pixel, so tiles meet without seams.
-HALO = 40
+HALO = 24
 
 
 class Box(NamedTuple):

@@ -14,6 +14,7 @@ constexpr int kMostThreads = 8;
 // Samples are checked and multiplied out in vector code, a batch at a time, and only then added one by one.
 constexpr int kBatch = 64;
 constexpr int kTerms = 16;
+constexpr int kBatchesAhead = 4;
 
 struct Batch {
   const float *rgb, *albedo, *normal, *depth, *weight, *variance;
@@ -25,6 +26,27 @@ struct Terms {
   alignas(64) float rows[kBatch][kTerms];
   alignas(64) float offset[kBatch][2];
   alignas(64) int32_t column[kBatch], row[kBatch], outcome[kBatch];  // The first two count cells.
+  alignas(64) int64_t cell[kBatch];                                  // On the canvas, or negative for none.
+};
+
+// The cache lines that a later batch will read. They are asked for one with each sample that is added: a burst of
+// requests would stall until most had arrived.
+class Lookahead {
+ public:
+  void clear() { count_ = 0; }
+
+  template <int kLines>
+  void add(const void* start) {
+    for (int line = 0; line < kLines; ++line) lines_[count_ + line] = reinterpret_cast<uintptr_t>(start) + 64 * line;
+    count_ += kLines;
+  }
+
+  void fetch(int sample) const { __builtin_prefetch(reinterpret_cast<const void*>(lines_[sample]), 0, 2); }
+
+ private:
+  static_assert(kBatch == 64, "a sample's 15 numbers take up to 60 lines a batch");
+  uintptr_t lines_[kBatch] = {};
+  int count_ = 0;
 };
 
 // Where a field is absent, or the chunk ends within the batch, kernels read these instead.
@@ -33,10 +55,9 @@ class Field {
  public:
   Field(const T* values, T absent) : values_(values) { std::fill_n(spare_, kBatch * kColumns, absent); }
 
-  const T* from(int64_t first, int count) {
+  const T* from(int64_t first, int count, Lookahead& ahead) {
     if (values_ && count == kBatch) {
-      for (int line = 0; line < kBatch * kColumns; line += 16)
-        __builtin_prefetch(values_ + (first + 2 * kBatch) * kColumns + line);
+      ahead.add<kBatch * kColumns / 16>(values_ + (first + kBatchesAhead * kBatch) * kColumns);
       return values_ + first * kColumns;
     }
     if (values_) std::copy_n(values_ + first * kColumns, count * kColumns, spare_);
@@ -138,6 +159,36 @@ void add_extras(const Chunk& chunk, int64_t i, float weight, float* sums) {
     for (int c = 0; c < extra.columns; ++c, sums += kCells) *sums += weight * extra.values[i * extra.columns + c];
 }
 
+// Finds each sample's cell, and counts the outcomes. Other owners count the samples of their own rows.
+void place(const Canvas& canvas, Owner owner, int count, Terms& terms, Tally& tally) {
+  const unsigned left = canvas.left, top = canvas.top, width = canvas.width, height = canvas.height;
+  int owned = 0, faulty = 0;
+  _Pragma("omp simd reduction(+ : owned, faulty)") for (int i = 0; i < kBatch; ++i) {
+    const int x = terms.column[i], y = terms.row[i], outcome = terms.outcome[i];
+    const unsigned column = (x >> 1) - left, row = (y >> 1) - top;
+    const bool mine = owner.has(y) & (i < count), used = (outcome == kUsed) | (outcome == kBadHints);
+    const int64_t cell = uint64_t{row} * (kCells * width) + (kCells * column + (y & 1) * 2 + (x & 1));
+    terms.cell[i] = mine & used & (column < width) & (row < height) ? cell : -1;
+    owned += mine & used, faulty += mine & (outcome != kUsed);
+  }
+  tally[kUsed] += owned;
+  for (int i = 0; faulty && i < count; ++i)
+    if (owner.has(terms.row[i]) && terms.outcome[i] != kUsed) ++tally[terms.outcome[i]];
+}
+
+void add_batch(const Terms& terms, PixelSums* canvas, const Lookahead& ahead) {
+  for (int i = 0; i < kBatch; ++i) {
+    ahead.fetch(i);
+    if (terms.cell[i] < 0) continue;
+    const uint64_t cell = terms.cell[i], k = cell % kCells;
+    PixelSums& sums = canvas[cell / kCells];
+    __builtin_prefetch(reinterpret_cast<const char*>(&sums + 6) + k * 48, 1);
+    add<8>(sums.cell + k, terms.rows[i]);
+    add<8>(sums.normal, terms.rows[i] + 8);
+    add<2>(sums.offset + k, terms.offset[i]);
+  }
+}
+
 // Adds the samples of the rows that `owner` has, in their order: the sums are the same for any number of owners.
 Tally accumulate_rows(const Chunk& chunk, const Canvas canvas, Owner owner) {
   Field<float, 2> xy(chunk.xy, 0);
@@ -146,39 +197,30 @@ Tally accumulate_rows(const Chunk& chunk, const Canvas canvas, Owner owner) {
   Field<uint32_t, 1> id(chunk.id, 0);
   const bool hinted = chunk.albedo || chunk.normal || chunk.depth || chunk.id;
   Terms terms;
+  Lookahead ahead;
   Tally tally{};
   for (int64_t first = 0; first < chunk.count; first += kBatch) {
     const int n = static_cast<int>(std::min<int64_t>(kBatch, chunk.count - first));
-    const float* positions = xy.from(first, n);
-    if (!owns_any(positions, canvas, owner)) continue;
+    const auto read = [&](auto& field) { return field.from(first, n, ahead); };
+    ahead.clear();
+    const float* positions = read(xy);
+    if (!owns_any(positions, canvas, owner)) {
+      for (int line = 0; line < kBatch * 2 / 16; ++line) ahead.fetch(line);
+      continue;
+    }
     locate(positions, canvas, terms);
-    const Batch batch{rgb.from(first, n),    albedo.from(first, n),   normal.from(first, n), depth.from(first, n),
-                      weight.from(first, n), variance.from(first, n), id.from(first, n)};
+    const Batch batch{read(rgb), read(albedo), read(normal), read(depth), read(weight), read(variance), read(id)};
     multiply_out(batch, hinted, terms);
     check_extras(chunk, first, n, terms);
-    int used = 0;
-    for (int i = 0; i < n; ++i) {
-      const int cell_x = terms.column[i], cell_y = terms.row[i];
-      if (!owner.has(cell_y)) continue;
-      if (const int outcome = terms.outcome[i]; __builtin_expect(outcome != kUsed, 0)) {
-        ++tally[outcome];
-        if (outcome != kBadHints) continue;
-      }
-      ++used;
-      const unsigned column = (cell_x >> 1) - canvas.left, row = (cell_y >> 1) - canvas.top;
-      if (column >= unsigned(canvas.width) || row >= unsigned(canvas.height)) continue;
-      const int64_t index = int64_t{row} * canvas.width + column;
-      const int k = (cell_y & 1) * 2 + (cell_x & 1);
-      PixelSums& sums = canvas.sums[index];
-      __builtin_prefetch(reinterpret_cast<const char*>(&sums + 4) + k * 48, 1);
-      add<8>(sums.cell + k, terms.rows[i]);
-      add<8>(sums.normal, terms.rows[i] + 8);
-      add<2>(sums.offset + k, terms.offset[i]);
-      if (canvas.counts) ++canvas.counts[index];
+    place(canvas, owner, n, terms, tally);
+    add_batch(terms, canvas.sums, ahead);
+    for (int i = 0; (canvas.counts || canvas.extras) && i < n; ++i) {
+      if (terms.cell[i] < 0) continue;
+      const int64_t pixel = terms.cell[i] / kCells, k = terms.cell[i] % kCells;
+      if (canvas.counts) ++canvas.counts[pixel];
       if (canvas.extras)
-        add_extras(chunk, first + i, batch.weight[i], canvas.extras + index * canvas.extra_channels * kCells + k);
+        add_extras(chunk, first + i, batch.weight[i], canvas.extras + pixel * canvas.extra_channels * kCells + k);
     }
-    tally[kUsed] += used;
   }
   return tally;
 }

@@ -4,6 +4,8 @@ The model was fitted on displayed error, so it dims the rims of lamps and sets f
 where it shows least: first to the bright pixels that lost it, then evenly over the frame.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 # A mean closer than this is left alone, so that most frames cost one sum.
@@ -14,12 +16,40 @@ _BRIGHT = (4, 16)
 _LARGEST_SHARE = 0.005
 
 
+class Gains(NamedTuple):
+    """Factors for each colour: (pixels, 3) for the bright pixels at (rows, columns), and (3,) for the whole frame."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    of_bright: np.ndarray
+    of_all: np.ndarray
+
+    def apply(self, colours: np.ndarray, scale: int) -> None:
+        """In place, to the beauty and each layer, on a grid with `scale` points to a pixel's side."""
+        height, width, channels = colours.shape
+        blocks = colours.reshape(height // scale, scale, width // scale, scale, channels)
+        blocks[self.rows, :, self.columns] *= np.tile(self.of_bright, channels // 3)[:, None, None]
+        if (self.of_all != 1).any():
+            colours *= np.tile(self.of_all, (width, channels // 3))  # Whole rows, as NumPy is slow on runs of three.
+
+
 def _channel_sums(image: np.ndarray) -> np.ndarray:
     return image.sum(0).sum(0, np.float64)
 
 
-def gains(pixels: np.ndarray, means: np.ndarray, sampled: np.ndarray) -> np.ndarray | None:
-    """Factors for the (height, width, 3) `pixels`, or None if they need none. `means` are those of the samples."""
+def _bright_pixels(pixels: np.ndarray, sampled: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Their rows, their columns, and how fully each counts as bright."""
+    brightness = pixels[..., 0] + pixels[..., 1]
+    brightness += pixels[..., 2]
+    np.maximum(brightness, 0, out=brightness)
+    typical = (np.sqrt(brightness).sum() / np.float32(np.count_nonzero(sampled))) ** 2
+    low, high = (multiple * typical for multiple in _BRIGHT)
+    rows, columns = np.divmod(np.flatnonzero(brightness > low), pixels.shape[1])
+    return rows, columns, np.minimum((brightness[rows, columns] - low) / (high - low), 1)
+
+
+def gains(pixels: np.ndarray, means: np.ndarray, sampled: np.ndarray) -> Gains | None:
+    """For the (height, width, 3) `pixels`, or None if they need none. `means` are those of the samples."""
     if not sampled.all():
         pixels, means = pixels * sampled[..., None], means * sampled[..., None]
     have, want = _channel_sums(pixels), _channel_sums(means)
@@ -27,20 +57,19 @@ def gains(pixels: np.ndarray, means: np.ndarray, sampled: np.ndarray) -> np.ndar
     excess = np.sign(missing) * np.maximum(np.abs(missing) - TOLERANCE * np.abs(want), 0)
     if not excess.any():
         return None
-    factors = np.ones_like(pixels)
-    brightness = np.maximum(pixels[..., 0] + pixels[..., 1] + pixels[..., 2], 0)
-    low, high = (multiple * np.sqrt(brightness[sampled]).mean() ** 2 for multiple in _BRIGHT)
-    bright = np.nonzero(brightness > low)
-    share = np.minimum((brightness[bright] - low) / (high - low), 1)
+    rows, columns, share = _bright_pixels(pixels, sampled)
+    found = Gains(rows, columns, np.ones((len(rows), 3), np.float32), np.ones(3, np.float32))
+    lost = np.empty(sampled.shape, np.float32)
     for colour in np.flatnonzero(excess):
-        values, sign = pixels[..., colour], np.sign(excess[colour])
-        lost = np.float32(sign) * (means[..., colour] - values)
-        returnable = share * np.where(values[bright] > 0, np.maximum(lost[bright], 0), 0)
+        sign, values = np.sign(excess[colour]), pixels[rows, columns, colour]
+        np.subtract(means[..., colour], pixels[..., colour], out=lost)
+        lost *= np.float32(sign)
+        returnable = share * np.where(values > 0, np.maximum(lost[rows, columns], 0), 0)
         if (room := returnable.sum(dtype=np.float64)) > 0:
             returnable *= min(1, abs(excess[colour]) / room)
-            factors[..., colour][bright] += sign * returnable / np.where(returnable > 0, values[bright], 1)
-            lost[bright] -= returnable
-        widely_lost = np.minimum(lost, _LARGEST_SHARE * have[colour]).sum(dtype=np.float64)
+            found.of_bright[:, colour] += sign * returnable / np.where(returnable > 0, values, 1)
+            lost[rows, columns] -= returnable
+        widely_lost = _channel_sums(np.minimum(lost, np.float32(_LARGEST_SHARE * have[colour]), out=lost))
         if (rest := widely_lost - TOLERANCE * want[colour]) > 0:
-            factors[..., colour] *= 1 + sign * rest / (have[colour] + sign * returnable.sum(dtype=np.float64))
-    return factors
+            found.of_all[colour] += sign * rest / (have[colour] + sign * returnable.sum(dtype=np.float64))
+    return found

@@ -54,9 +54,7 @@ def restore_mean(whole: Piece) -> None:
     beauty = whole.colours[..., :3]
     pixels = beauty if len(beauty) == whole.box.height else finish.pixels_of(beauty)
     if (gains := energy.gains(pixels, whole.means, whole.sampled)) is not None:
-        gains = _on_grid(gains, whole)
-        for first in range(0, whole.colours.shape[2], 3):
-            whole.colours[..., first : first + 3] *= gains
+        gains.apply(whole.colours, len(beauty) // whole.box.height)
 
 
 def filter_pixels(whole: Piece, size: tuple[int, int], pixel_filter: str) -> None:

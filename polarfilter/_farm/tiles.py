@@ -76,5 +76,8 @@ def _solve_block(job: Job, tiles: list[Tile]) -> _Solved:
     accumulator = TileAccumulator(source.size, block, threads=threads)
     for chunk in source.chunks():
         accumulator.add(chunk)
-    pieces = [_pipeline.solve_tile(accumulator, tile, job.settings, threads) for tile in tiles]
+    try:
+        pieces = [_pipeline.solve_tile(accumulator, tile, job.settings, threads) for tile in tiles]
+    finally:
+        _native.load("image").release_memory()
     return _Solved(pieces, accumulator.tally, source.header, source.notes)
