@@ -4,6 +4,7 @@
 #include "atoms.hpp"
 #include "carrier.hpp"
 #include "convolve.hpp"
+#include "correlate.hpp"
 #include "edges.hpp"
 #include "simd.hpp"
 #include "solve.hpp"
@@ -201,6 +202,14 @@ py::array bind_pixel_means(Array cells, int threads) {
   return filled(in.height / 2, in.channels, in.width / 2, [&](Planes out) { pixel_means(in, out, threads); });
 }
 
+py::array bind_correlate(Array values, Array taps, int threads) {
+  const ConstPlanes in = planes(values, "values");
+  const float* weights = dense(taps, "taps", {kAny, kAny});
+  require(taps.shape(0) == taps.shape(1) && taps.shape(0) % 2 && taps.shape(0) < 64, "taps must be a small odd square");
+  const int side = taps.shape(0);
+  return filled(in.height, in.channels, in.width, [&](Planes out) { correlate(in, weights, side, out, threads); });
+}
+
 std::vector<int64_t> bind_count_kept(Array gains, int left, int right) {
   const ConstPlanes gain = planes(gains, "gains");
   require(left >= 0 && right <= gain.width, "columns are out of range");
@@ -226,6 +235,7 @@ PYBIND11_MODULE(MODULE_NAME, module) {
   module.def("denoise_cells", bind_denoise_cells);
   module.def("solve_edges", bind_solve_edges);
   module.def("pixel_means", bind_pixel_means);
+  module.def("correlate", bind_correlate);
   module.def("count_kept", bind_count_kept);
   module.def("release_memory", release_memory);
   module.attr("lanes") = kLanes;

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy import ndimage
 
 from polarfilter import _native
 from polarfilter._engine import atoms, layout, model
@@ -52,6 +53,12 @@ def test_summarise_and_find_edges(kernels, uniform, size):
     statistics = kernels.summarise(sums.astype(np.float32), None, (0, 0), size, 2)
     assert_allclose(statistics, oracle.summarise(sums), atol=5e-4)
     assert_allclose(kernels.find_edges(statistics, statistics, 2), oracle.find_edges(statistics), atol=1e-4)
+
+
+@pytest.mark.parametrize(("height", "width"), SIDES)
+def test_correlate(kernels, uniform, height, width):
+    planes, taps = uniform(height, 2, width), uniform(7, 7)
+    assert_allclose(kernels.correlate(planes, taps, 2), ndimage.correlate(planes, taps[:, None], mode="constant"), 1e-5)
 
 
 @pytest.mark.parametrize(("height", "width"), [*SIDES, (4, 96)])
@@ -220,6 +227,7 @@ def calls(kernels, make):
         "denoise_cells": [*planes(3, 12, 12, 12, 3, 2, 6), 1],
         "solve_edges": [grid, *planes(3, 8, 6, 18), *chosen],
         "pixel_means": [grid, 1],
+        "correlate": [*planes(2), make((3, 3)), 1],
         "count_kept": [*planes(18), 0, 16],
     }
 
@@ -241,7 +249,7 @@ def test_every_misshapen_array_is_refused(kernels):
             if not isinstance(array, np.ndarray):
                 continue
             wrong = [array.astype(np.float64), array[None], array[..., ::-1], array[:0]]
-            if name not in ("count_kept", "pixel_means"):
+            if name not in ("count_kept", "pixel_means") and (name, place) != ("correlate", 0):
                 wrong += [np.ascontiguousarray(array[:-1]), np.ascontiguousarray(array[..., :-1])]
             for bad in wrong:
                 bad = [*argument[:-1], bad] if isinstance(argument, list) else bad

@@ -23,23 +23,23 @@ def path_counts(need: np.ndarray, spp: int) -> np.ndarray:
     """Paths for each pixel, first round included: in proportion to `need`, and `spp` on average, exactly."""
     least, budget = first_round(spp), spp * need.size
     # The dither breaks ties, which would otherwise favour the top rows.
-    share = (need / need.mean() * np.random.default_rng(0).uniform(0.99, 1.01, need.shape)).astype(np.float32)
+    share = need / need.mean() * np.random.default_rng(0).uniform(0.99, 1.01, need.shape)
+    # Fours fill the reconstruction's 2x2 cells evenly.
+    choices = np.r_[1, 2, 4 : _MOST_TIMES_MEAN * spp + 1 : 4].astype(np.int32)
+    choices = choices[choices >= least]
+    midpoints, steps, ranked = (choices[:-1] + choices[1:]) / 2, np.diff(choices), np.sort(share, None)
 
-    def counts(scale: float) -> np.ndarray:
-        wanted = np.minimum(share * np.float32(scale), _MOST_TIMES_MEAN * spp)
-        # Fours fill the reconstruction's 2x2 cells evenly.
-        return np.maximum(np.where(wanted < 3, np.rint(wanted).clip(0, 2), 4 * np.rint(wanted / 4)), least).astype(
-            np.int32
-        )
+    def total(scale: float) -> int:
+        return least * need.size + steps @ (need.size - np.searchsorted(ranked, midpoints / scale, "right"))
 
-    low, high = 0.0, 2.0 * spp
-    while counts(high).sum() < budget:
+    low, high = least / ranked[-1], 2.0 * spp
+    while total(high) < budget:
         high *= 2
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        low, high = (middle, high) if counts(middle).sum() < budget else (low, middle)
-    under = counts(low)
-    topped_up = np.minimum(np.cumsum(counts(high) - under), budget - under.sum())
+        low, high = (middle, high) if total(middle) < budget else (low, middle)
+    under, over = (choices[np.searchsorted(midpoints / scale, share)] for scale in (low, high))
+    topped_up = np.minimum(np.cumsum(over - under), budget - under.sum())
     return under + np.diff(topped_up, prepend=0).reshape(need.shape)
 
 

@@ -15,7 +15,7 @@ from polarfilter._samples import Samples
 from . import budget
 from .camera import Camera
 from .survey import Survey
-from .tracers import trace
+from .tracers import Launched, collected, launch
 
 MOST_SPP = 1 << 20
 
@@ -46,21 +46,25 @@ def trace_scene(scene: Any, sensor: Any, integrator: Any, spp: int, seed: int, a
 def _rounds(camera: Camera, spp: int, seed: int, adaptive: bool) -> Iterator[Samples]:
     size, none = camera.size, np.zeros(camera.size[::-1], np.int32)
 
-    def paths(first: np.ndarray, end: np.ndarray) -> Iterator[Samples]:
-        return (Samples(size=size, layers=None, **fields) for fields in trace(camera.path, first, end, seed))
+    def chunks(batches: Iterator[Launched]) -> Iterator[Samples]:
+        no_paths: dict[str, Any] = {"xy": (), "rgb": ()}
+        return (Samples(size=size, layers=None, **no_paths | fields) for fields in collected(batches))
 
     if not adaptive:
-        yield from paths(none, none + spp)
+        yield from chunks(launch(camera.path, none, none + spp, seed))
         return
     uniform = budget.first_round(spp)
     survey = Survey(size, uniform)
-    for chunk in paths(none, none + uniform):
+    for chunk in chunks(launch(camera.path, none, none + uniform, seed)):
         survey.add(chunk)
         yield chunk
-    counts = budget.path_counts(survey.need(), spp)
-    yield from paths(none + uniform, counts)
-    # In a scalar variant, a hint ray costs nearly as much as a path.
-    if dr.is_jit_v(mi.Float):
-        # They take up each pixel's sequence where its paths left off, so the two are stratified together.
-        for fields in trace(camera.hint_ray, counts, budget.hint_counts(survey.hint_contrast(), counts, spp), seed):
-            yield Samples(size=size, xy=(), rgb=(), layers=None, **fields)
+
+    def later_rounds() -> Iterator[Launched]:
+        counts = budget.path_counts(survey.need(), spp)
+        yield from launch(camera.path, none + uniform, counts, seed)
+        # In a scalar variant, a hint ray costs nearly as much as a path.
+        if dr.is_jit_v(mi.Float):
+            # They take up each pixel's sequence where its paths left off, so the two are stratified together.
+            yield from launch(camera.hint_ray, counts, budget.hint_counts(survey.hint_contrast(), counts, spp), seed)
+
+    yield from chunks(later_rounds())

@@ -1,14 +1,15 @@
 """What the uniform first round saw, and from that, where further paths and hint rays would help."""
 
-import math
-
 import numpy as np
 
+from polarfilter import _native
 from polarfilter._samples import Samples
 
 # Means over each pixel's samples. A tone is a brightness on a display's scale; the place is the normal and the id.
 _TONE, _TONE_SQUARED, _ALBEDO, _ALBEDO_SQUARED, _PLACE_SQUARED = range(5)
 _PLACE = slice(5, 10)
+# A plane of ones, whose sums around a pixel weigh the others'.
+_ONE = 10
 
 # All were chosen by PSNR on generated tuning scenes, at 4 and 16 paths a pixel. Widths are Gaussian, in pixels.
 _NOISE_WIDTH = 1.5
@@ -23,23 +24,23 @@ _HINT_ALBEDO_WEIGHT = 200
 
 
 class Survey:
+    """Holds (height, planes, width) arrays, as the kernels do."""
+
     def __init__(self, size: tuple[int, int], spp: int) -> None:
-        self._means, self._spp = np.zeros((_PLACE.stop, size[1], size[0]), np.float32), spp
+        self._means, self._spp, self._seen = np.zeros((size[1], _ONE + 1, size[0]), np.float32), spp, 0
+        self._means[:, _ONE] = 1
 
     def add(self, samples: Samples) -> None:
-        """Takes rows in the order of their pixels, with all four hints."""
-        assert samples.albedo is not None and samples.normal is not None and samples.id is not None
-        grey = np.full(3, 1 / 3, np.float32)
-        luminance = np.fmin(np.fmax(samples.rgb @ grey, 0), 1e30)
-        tone, albedo = np.sqrt(luminance / (1 + luminance)), np.sqrt(np.fmin(np.fmax(samples.albedo @ grey, 0), 1))
-        angle = (samples.id * np.uint32(0x9E3779B1)).astype(np.float32) * np.float32(2 * np.pi / 2**32)
-        place = [*np.nan_to_num(samples.normal.T, posinf=0, neginf=0), np.cos(angle) / 2, np.sin(angle) / 2]
-        terms = [tone, tone**2, albedo, albedo**2, sum(axis**2 for axis in place), *place]
-        column, row = samples.xy.astype(np.int64).T
-        pixel = row * samples.size[0] + column
-        starts = np.flatnonzero(np.diff(pixel, prepend=-1))
-        for plane, term in zip(self._means, terms, strict=True):
-            plane.reshape(-1)[pixel[starts]] += np.add.reduceat(term, starts) / self._spp
+        """Takes the next rows, with all four hints. Each pixel in turn has `spp` of them, which is a power of two."""
+        width, (first, before) = self._means.shape[2], divmod(self._seen, self._spp)
+        top, left = divmod(first, width)
+        self._seen += len(samples)
+        for plane, term in enumerate(_terms(samples)):
+            sums = _whole_groups(term, before, self._spp)
+            for _ in range(self._spp.bit_length() - 1):
+                sums = sums[::2] + sums[1::2]
+            rows = _whole_groups(sums, left, width).reshape(-1, width)
+            self._means[top : top + len(rows), plane] += rows / self._spp
 
     def need(self) -> np.ndarray:
         """(height, width) relative numbers of paths that would give the least error.
@@ -57,45 +58,61 @@ class Survey:
 
     def _noise(self) -> np.ndarray:
         """The variance of tone within pairs of adjacent pixels near each pixel."""
-        total, weight = np.zeros((2, *self._means.shape[1:]), np.float32)
-        for axes in ((0, 1), (1, 0)):
-            means = self._means[:_ALBEDO].transpose(0, *(1 + axis for axis in axes))
-            pairs = np.zeros((2, *means.shape[1:]), np.float32)
-            pairs[0, :-1], pairs[1, :-1] = _variance((means[:, :-1] + means[:, 1:]) / 2, _TONE), 1
-            sums = _sums_around(pairs, _NOISE_WIDTH, own_rows=(-1, 0))
-            total += sums[0].transpose(axes)
-            weight += sums[1].transpose(axes)
-        return total / np.maximum(weight, 1e-9)
+        tones, taps = self._means[:, :_ALBEDO], _taps(_NOISE_WIDTH, own_rows=(-1, 0))
+        down, across = np.zeros((2, *tones.shape), np.float32)
+        down[:-1, 0], down[:-1, 1] = _variance((tones[:-1] + tones[1:]) / 2, _TONE), 1
+        across[:, 0, :-1], across[:, 1, :-1] = _variance((tones[..., :-1] + tones[..., 1:]) / 2, _TONE), 1
+        sums = _correlated(down, taps) + _correlated(across, taps.T)
+        return sums[:, 0] / np.maximum(sums[:, 1], 1e-9)
 
 
-def _shifted_sum(planes: np.ndarray, taps: dict[int, float]) -> np.ndarray:
-    """Each row becomes a weighted sum of the rows at the taps' offsets from it."""
-    total, rows = np.zeros_like(planes), planes.shape[1]
-    for offset, weight in taps.items():
-        first, end = max(-offset, 0), min(rows - offset, rows)
-        if first < end:
-            total[:, first:end] += weight * planes[:, first + offset : end + offset]
-    return total
+def _whole_groups(values: np.ndarray, before: int, group: int) -> np.ndarray:
+    """Fills the first and last groups up with zeros. The values start `before` places into the first."""
+    after = -(before + len(values)) % group
+    return np.pad(values, (before, after)) if before or after else values
 
 
-def _sums_around(planes: np.ndarray, width: float, own_rows: tuple[int, ...] = (0,)) -> np.ndarray:
-    """Gaussian sums that leave out the entries at `own_rows` of a pixel's column, and are centred on those."""
-    offsets, middle = range(-round(2 * width), round(2 * width) + 1), sum(own_rows) / len(own_rows)
-    across = {offset: math.exp(-((offset / width) ** 2) / 2) for offset in offsets if offset}
-    down = {offset: math.exp(-(((offset - middle) / width) ** 2) / 2) for offset in offsets}
-    other_columns = _shifted_sum(_shifted_sum(planes.swapaxes(1, 2), across).swapaxes(1, 2), down)
-    return other_columns + _shifted_sum(planes, {row: weight for row, weight in down.items() if row not in own_rows})
+def _terms(samples: Samples) -> list[np.ndarray]:
+    """What each sample adds to each plane."""
+    assert samples.albedo is not None and samples.normal is not None and samples.id is not None
+
+    def within(values: np.ndarray, low: float, high: float) -> np.ndarray:
+        return np.fmin(np.fmax(values, low), high)  # Unlike `clip`, these replace NaN.
+
+    with np.errstate(invalid="ignore", over="ignore"):
+        luminance, grey = ((rgb[:, 0] + rgb[:, 1] + rgb[:, 2]) / 3 for rgb in (samples.rgb, samples.albedo))
+    luminance, albedo_squared = within(luminance, 0, 1e30), within(grey, 0, 1)
+    tone_squared = luminance / (1 + luminance)
+    angle = (samples.id * np.uint32(0x9E3779B1)).view(np.int32).astype(np.float32) * np.float32(np.pi / 2**31)
+    x, y, z = within(samples.normal, -1, 1).T
+    moments = [np.sqrt(tone_squared), tone_squared, np.sqrt(albedo_squared), albedo_squared]
+    return [*moments, x * x + y * y + z * z + 0.25, x, y, z, np.cos(angle) / 2, np.sin(angle) / 2]
 
 
-def _around(planes: np.ndarray, width: float) -> np.ndarray:
+def _taps(width: float, own_rows: tuple[int, ...] = (0,)) -> np.ndarray:
+    """A Gaussian that leaves out the entries at `own_rows` of a pixel's column, and is centred on those."""
+    reach = round(2 * width)
+    down, across = np.ogrid[-reach : reach + 1, -reach : reach + 1]
+    taps = np.exp(-((down - np.mean(own_rows)) ** 2 + across**2) / (2 * width**2))
+    taps[np.add(own_rows, reach), reach] = 0
+    return taps
+
+
+def _correlated(planes: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    return _native.load("image").correlate(planes, np.ascontiguousarray(taps, np.float32), _native.thread_count(None))
+
+
+def _around(means: np.ndarray, width: float) -> np.ndarray:
     """Weighted means of each pixel's neighbours, without the pixel."""
-    return _sums_around(planes, width) / np.maximum(_sums_around(np.ones_like(planes[:1]), width), 1e-9)
+    sums = _correlated(means, _taps(width))
+    sums *= 1 / np.maximum(sums[:, _ONE, None], 1e-9)
+    return sums
 
 
 def _variance(means: np.ndarray, plane: int) -> np.ndarray:
-    return np.maximum(means[plane + 1] - means[plane] ** 2, 0)
+    return np.maximum(means[:, plane + 1] - means[:, plane] ** 2, 0)
 
 
 def _edge(means: np.ndarray, albedo_weight: float) -> np.ndarray:
-    place = np.maximum(means[_PLACE_SQUARED] - (means[_PLACE] ** 2).sum(0), 0)
-    return place + albedo_weight * _variance(means, _ALBEDO)
+    place = means[:, _PLACE_SQUARED] - np.einsum("ycx,ycx->yx", means[:, _PLACE], means[:, _PLACE])
+    return np.maximum(place, 0) + albedo_weight * _variance(means, _ALBEDO)

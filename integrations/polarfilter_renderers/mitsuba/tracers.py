@@ -1,7 +1,7 @@
 """Traces any number of samples in each pixel, in batches of bounded size."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import drjit as dr
@@ -11,6 +11,8 @@ import numpy as np
 from .sequence import sampler_class
 
 Fields = dict[str, np.ndarray]
+# A batch that is being traced. Calling it waits for its samples.
+Launched = Callable[[], Fields]
 # Camera.path or Camera.hint_ray.
 Shoot = Callable[[Any, Any, Any], dict[str, Any]]
 
@@ -19,7 +21,18 @@ WAVEFRONT_SAMPLES = 1 << 20
 SCALAR_SAMPLES = 1 << 14
 
 
-def trace(shoot: Shoot, first: np.ndarray, end: np.ndarray, seed: int) -> Iterator[Fields]:
+def collected(batches: Iterable[Launched]) -> Iterator[Fields]:
+    """Each batch is planned and recorded, which takes one core, while the others trace the batch before it."""
+    running: list[Launched] = []
+    for batch in batches:
+        running.append(batch)
+        if len(running) > 1:
+            yield running.pop(0)()
+    if running:
+        yield running.pop()()
+
+
+def launch(shoot: Shoot, first: np.ndarray, end: np.ndarray, seed: int) -> Iterator[Launched]:
     """Samples `first` to `end` - 1 of each pixel, in the order of the pixels. Both are (height, width)."""
     batch, most = (_wavefront, WAVEFRONT_SAMPLES) if dr.is_jit_v(mi.Float) else (_one_by_one, SCALAR_SAMPLES)
     counts = (end - first).ravel()
@@ -37,7 +50,7 @@ def trace(shoot: Shoot, first: np.ndarray, end: np.ndarray, seed: int) -> Iterat
 
 def _wavefront(
     shoot: Shoot, column: np.ndarray, row: np.ndarray, first: np.ndarray, counts: np.ndarray, seed: int
-) -> Fields:
+) -> Launched:
     with dr.suspend_grad():
         # Made here and not in NumPy, whose arrays differ in alignment, for which Dr.Jit would compile anew.
         starts, marks = np.cumsum(counts) - counts, dr.zeros(mi.UInt32, int(counts.sum()))
@@ -53,12 +66,13 @@ def _wavefront(
             name: dr.ravel(value + dr.zeros(type(value), len(owner))) for name, value in fields.items()
         }
         dr.eval(flat)
-    return {name: value.numpy().reshape(len(owner), -1) for name, value in flat.items()}
+    samples = len(owner)
+    return lambda: {name: value.numpy().reshape(samples, -1) for name, value in flat.items()}
 
 
 def _one_by_one(
     shoot: Shoot, column: np.ndarray, row: np.ndarray, first: np.ndarray, counts: np.ndarray, seed: int
-) -> Fields:
+) -> Launched:
     """Uses Mitsuba's own sampler: a call back into Python for each random number would cost more than it gains."""
     sampler, samples = mi.load_dict({"type": "multijitter"}), []
     for x, y, number, count in np.column_stack([column, row, first, counts]).tolist():
@@ -68,7 +82,7 @@ def _one_by_one(
         for _ in range(count):
             samples.append(shoot(sampler, x, y))
             sampler.advance()
-    return {name: _table([sample[name] for sample in samples], name) for name in samples[0]}
+    return lambda: {name: _table([sample[name] for sample in samples], name) for name in samples[0]}
 
 
 def _table(values: list[Any], name: str) -> np.ndarray:
