@@ -1,6 +1,7 @@
 #include "edges.hpp"
 
 #include "accumulate.hpp"
+#include "buffer.hpp"
 #include "simd.hpp"
 
 namespace polarfilter {
@@ -10,6 +11,8 @@ constexpr float kTiny = 1e-30f;
 constexpr float kDarkAlbedo = 0.05f;
 // The model has seen no more samples in a pixel than this.
 constexpr float kMostSamples = 104;
+// A relative change of depth below this may be the rounding of half floats.
+constexpr float kDepthPrecision = 8e-4f;
 
 // Logarithmic beyond 3%, so that a faint shadow and a lamp's edge both register.
 ALWAYS_INLINE float compress(float x) {
@@ -127,11 +130,53 @@ void geometry_evidence(ConstPlanes hints, int y, Rows& rows, float* out) {
   }
 }
 
+// The depth at each pixel's centre, from the depth at its samples' centroid.
+OwnedPlanes centred_depths(ConstPlanes hints, int threads) {
+  const int width = hints.width;
+  OwnedPlanes centred(hints.height, 1, width);
+  for_bands(hints.height, threads, [&](int first, int end) {
+    Rows rows(1, width);
+    for (int y = first; y < end; ++y) {
+      const float *depth = rows.copy(0, hints.row(y, kDepth)), *counts = hints.row(y, kCellCount);
+      const float *above = hints.clamped_row(y - 1, kDepth), *below = hints.clamped_row(y + 1, kDepth);
+      const float* offsets = hints.row(y, kCellOffset);
+      float* out = centred.row(y);
+      EACH_LANE for (int x = 0; x < width; ++x) {
+        float right = 0, down = 0, total = kTiny;
+        UNROLLED for (int k = 0; k < kCells; ++k) {
+          const float count = counts[k * width + x];
+          right += count * (offsets[k * width + x] + (k % 2 - 0.5f));
+          down += count * (offsets[(kCells + k) * width + x] + (k / 2 - 0.5f));
+          total += count;
+        }
+        const float per_total = 0.25f / total;
+        out[x] =
+            depth[x] - right * per_total * (depth[x + 1] - depth[x - 1]) - down * per_total * (below[x] - above[x]);
+      }
+    }
+  });
+  return centred;
+}
+
+// Texture finer than a pixel and the noise of a lens look alike in the albedo. But in focus, a surface's depth follows
+// the samples' positions exactly. So this is below zero in focus, and near zero where there is no slope to tell by.
+void defocus_evidence(ConstPlanes depths, int y, Rows& rows, float* out) {
+  const float *here = rows.copy(0, depths.row(y)), *above = depths.clamped_row(y - 1);
+  const float* below = depths.clamped_row(y + 1);
+  EACH_LANE for (int x = 0; x < depths.width; ++x) {
+    const float least = at_least(kDepthPrecision * std::abs(here[x]), kTiny);
+    const float bend = std::abs(here[x - 1] + here[x + 1] - 2 * here[x]) + std::abs(above[x] + below[x] - 2 * here[x]);
+    const float slope = 0.5f * (std::abs(here[x + 1] - here[x - 1]) + std::abs(below[x] - above[x]));
+    out[x] = 0.7f * fast_log(within(at_least(bend, least) / at_least(slope, least), 0.1f, 4));
+  }
+}
+
 }  // namespace
 
 void find_edges(ConstPlanes statistics, ConstPlanes hints, Planes evidence, int threads) {
   const int width = statistics.width;
   const std::vector<float> blocks = block_brightness(statistics, threads);
+  const OwnedPlanes depths = centred_depths(hints, threads);
   for_bands(statistics.height, threads, [&](int first, int end) {
     Rows rows(8, width, kBlock);
     for (int y = first; y < end; ++y) {
@@ -140,6 +185,7 @@ void find_edges(ConstPlanes statistics, ConstPlanes hints, Planes evidence, int 
       interpolate_blocks(blocks, width, statistics.height, y, rows[7]);
       radiance_evidence(statistics.row(y), hints.row(y), rows[7], rows[0], rows[1] - rows[0], width, evidence.row(y));
       geometry_evidence(hints, y, rows, evidence.row(y));
+      defocus_evidence(depths, y, rows, evidence.row(y, kDefocus));
     }
   });
 }

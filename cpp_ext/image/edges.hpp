@@ -25,6 +25,7 @@ enum Evidence {
   kCut,  // Change of object to the right, then downward.
   kPlacementEvidence = kCut + 2,
   kHintRayShare,
+  kDefocus,  // Roughness of the depth beside its slope.
   kEvidences
 };
 

@@ -1,11 +1,9 @@
-"""The polar-wavelet frame on a grid, and the operator that puts a gain on each of its atoms."""
+"""The polar-wavelet frame on a grid: the windows of the operator in atoms.cpp."""
 
 import functools
-from collections.abc import Sequence
 
 import numpy as np
 
-from .. import _native
 from ..wavelets import _windows
 from .layout import BANDS, ORIENTATIONS
 
@@ -37,11 +35,3 @@ def packed_windows(lanes: int, window: str = WINDOW) -> tuple[np.ndarray, ...]:
         windows[:BANDS] = level_windows(level, window) / side
         packed.append(np.ascontiguousarray(windows.reshape(-1, side // lanes, lanes, side).swapaxes(2, 3)))
     return tuple(packed)
-
-
-def weight_atoms(
-    signal: np.ndarray, gains: np.ndarray, threads: int, margin: int = MARGIN, record: Sequence[np.ndarray] = ()
-) -> np.ndarray:
-    """Φ diag(gains) Φᵀ signal. With every gain 1, that is the signal."""
-    kernels = _native.load("image")
-    return kernels.weight_atoms(signal, gains, packed_windows(kernels.lanes), margin, threads, list(record))

@@ -46,14 +46,21 @@ def cell_means(index: int, texels: int, radius: int) -> np.ndarray:
 
 
 @numba.njit(fastmath=True)
-def _multiply(
-    values: np.ndarray, xy: np.ndarray, image: np.ndarray, scale: int, offsets: np.ndarray, start: float
-) -> None:
+def _texels(xy: np.ndarray, scale: int, offsets: np.ndarray, start: float) -> np.ndarray:
+    """Where each sample meets the texture, through its own part of the lens."""
+    met = np.empty_like(xy)
     for i in range(len(xy)):
         # Steps of the golden ratio stratify the lens within each pixel, and a hash of the pixel sets the first.
         first = np.sin(int(xy[i, 0]) * 12.99 + int(xy[i, 1]) * 78.23) * 43758.5 if len(offsets) > 1 else 0.0
         shift = offsets[int((start + first + 0.618034 * i) % 1 * 0.999999 * len(offsets))]
-        x, y = (shift[0] + int(xy[i, 0] * scale)) % SIDE, (shift[1] + int(xy[i, 1] * scale)) % SIDE
+        met[i, 0], met[i, 1] = shift[0] + xy[i, 0] * scale, shift[1] + xy[i, 1] * scale
+    return met
+
+
+@numba.njit(fastmath=True)
+def _multiply(values: np.ndarray, met: np.ndarray, image: np.ndarray) -> None:
+    for i in range(len(met)):
+        x, y = int(met[i, 0] + SIDE) % SIDE, int(met[i, 1] + SIDE) % SIDE
         for c in range(3):
             values[i, c] *= image[y, x, c]
 
@@ -62,11 +69,17 @@ def paint(random: Generator, fields: dict[str, np.ndarray], target: np.ndarray) 
     """Changes the samples, and returns the new target. Sometimes the albedo does not show it, as in a reflection."""
     index, (left, top) = int(random.integers(PATTERNS)), random.integers(SIDE, size=2).tolist()
     texels, radius = [(2, 0), (4, 0), (8, 0), (2, 6), (1, 6), (1, 11)][
-        random.choice(6, p=[0.2, 0.2, 0.1, 0.15, 0.2, 0.15])
+        random.choice(6, p=[0.25, 0.25, 0.1, 0.13, 0.15, 0.12])
     ]
-    names = {"rgb": "xy"} | ({"albedo": "xy", "hint_albedo": "hint_xy"} if random.random() < 0.85 else {})
+    painted = ("rgb", "albedo") if random.random() < 0.85 else ("rgb",)
     offsets, start = lens(radius) + (left, top), random.random()
-    for name in names.keys() & fields.keys():
-        _multiply(fields[name], fields[names[name]], texture(index), 2 * texels, offsets, start)
+    # The painted surface leans, so its depth shows what the lens does, as a real one's would.
+    lean = random.normal(size=2) * (0.008 if radius else 0.003) / (2 * texels)
+    for prefix in ("", "hint_")[: 1 + ("hint_xy" in fields)]:
+        met = _texels(fields[f"{prefix}xy"], 2 * texels, offsets, start)
+        for name in fields.keys() & {prefix + name for name in painted}:
+            _multiply(fields[name], met, texture(index))
+        if f"{prefix}depth" in fields:
+            fields[f"{prefix}depth"] *= np.exp((met - np.float32([left, top])) @ lean.astype(np.float32))
     steps = texels * np.arange(len(target))
     return target * cell_means(index, texels, radius)[(top + steps) % SIDE][:, (left + steps) % SIDE]

@@ -5,11 +5,11 @@ Arrays are (batch, channels, height, width). polarfilter/_engine has the same st
 
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
 
+from polarfilter import _native
 from polarfilter._engine import atoms, layout
 
 NEIGHBOURS = [(y, x) for y in range(5) for x in range(5)]
@@ -26,12 +26,13 @@ class Gather(torch.autograd.Function):
         padded, total = functional.pad(values, (2, 2, 2, 2)), torch.zeros_like(values)
         for weight, (y, x) in zip(weights.split(1, 1), taps, strict=True):
             total.addcmul_(weight, padded[..., y : y + height, x : x + width])
-        context.saved = padded, weights, taps
+        context.save_for_backward(padded, weights)
+        context.taps = taps
         return total
 
     @staticmethod
     def backward(context: Any, gradient: Tensor) -> tuple[Tensor, Tensor, None]:
-        padded, weights, taps = context.saved
+        (padded, weights), taps = context.saved_tensors, context.taps
         height, width = gradient.shape[2:]
         of_values, of_weights = torch.zeros_like(padded), []
         for weight, (y, x) in zip(weights.split(1, 1), taps, strict=True):
@@ -40,19 +41,30 @@ class Gather(torch.autograd.Function):
         return of_values[..., 2:-2, 2:-2], torch.stack(of_weights, 1), None
 
 
-def _weight_atoms(signal: Tensor, gains: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """The C++ operator, and the coefficients of both levels."""
-    count, _, side, _ = signal.shape
-    margin = (atoms.TILE - side) // 2
-    fine, coarse = (np.empty((count, layout.BANDS + 1, n, n), np.float32) for n in (atoms.TILE, atoms.TILE // 2))
-    planes = signal.contiguous().numpy().reshape(count, side, 1, side)
-    out = [atoms.weight_atoms(planes[i], gains[i].numpy(), 1, margin, (fine[i], coarse[i])) for i in range(count)]
-    inner, half = slice(margin, margin + side), slice(margin // 2, (margin + side) // 2)
-    return (
-        torch.from_numpy(np.stack(out)).view(signal.shape),
-        torch.from_numpy(fine[:, : layout.BANDS, inner, inner]),
-        torch.from_numpy(coarse[:, : layout.BANDS, half, half]),
-    )
+@torch.library.custom_op("polarfilter::apply_frame", mutates_args=())
+def _apply_frame(signal: Tensor, gains: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """The C++ operator on one tile for each signal, and the coefficients of both levels on those tiles."""
+    kernels, (count, _, side, _) = _native.load("image"), signal.shape
+    frame = atoms.packed_windows(kernels.lanes), (atoms.TILE - side) // 2
+    out, fine, coarse = _empty_results(signal, gains)
+    planes, gains = signal.contiguous().numpy().reshape(count, side, 1, side), gains.transpose(1, 2).contiguous()
+    for i in range(count):
+        record = [fine[i].numpy(), coarse[i].numpy()]
+        out.numpy()[i, 0] = kernels.weight_atoms(planes[i], gains[i].numpy(), *frame, 1, record)[:, 0]
+    return out, fine, coarse
+
+
+def _empty_results(signal: Tensor, gains: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    fine, coarse = (signal.new_empty((len(signal), layout.BANDS + 1, n, n)) for n in (atoms.TILE, atoms.TILE // 2))
+    return signal.new_empty(signal.shape), fine, coarse
+
+
+_apply_frame.register_fake(_empty_results)
+
+
+def _middle(coefficients: Tensor, side: int) -> Tensor:
+    inner = slice((coefficients.shape[2] - side) // 2, (coefficients.shape[2] + side) // 2)
+    return coefficients[:, : layout.BANDS, inner, inner]
 
 
 class WeightAtoms(torch.autograd.Function):
@@ -60,17 +72,18 @@ class WeightAtoms(torch.autograd.Function):
 
     @staticmethod
     def forward(context: Any, signal: Tensor, gains: Tensor) -> Tensor:
-        gains = gains.detach().transpose(1, 2).contiguous()
-        out, *coefficients = _weight_atoms(signal.detach(), gains)
-        context.saved = gains, *coefficients
+        out, fine, coarse = _apply_frame(signal.detach(), gains.detach())
+        context.save_for_backward(gains, fine, coarse)
         return out
 
     @staticmethod
     def backward(context: Any, gradient: Tensor) -> tuple[Tensor, Tensor]:
-        gains, fine, coarse = context.saved
-        out, fine_gradient, coarse_gradient = _weight_atoms(gradient, gains)
-        product = torch.addcmul(fine[:, :, ::2] * fine_gradient[:, :, ::2], fine[:, :, 1::2], fine_gradient[:, :, 1::2])
-        return out, torch.cat([product[..., ::2] + product[..., 1::2], coarse * coarse_gradient], 1)
+        (gains, fine, coarse), side = context.saved_tensors, gradient.shape[2]
+        out, fine_gradient, coarse_gradient = _apply_frame(gradient, gains.detach())
+        product = _middle(fine, side) * _middle(fine_gradient, side)
+        rows = product[:, :, ::2] + product[:, :, 1::2]
+        of_coarse = _middle(coarse, side // 2) * _middle(coarse_gradient, side // 2)
+        return out, torch.cat([rows[..., ::2] + rows[..., 1::2], of_coarse], 1)
 
 
 def doubled(values: Tensor) -> Tensor:

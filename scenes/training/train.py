@@ -43,11 +43,21 @@ def share_kept(gains: Tensor) -> Tensor:
     return (gains / (gains + 0.5)).mean()
 
 
-def loss_of(network: Network, batch: list[Tensor], colour: int) -> Tensor:
+def put_first(colour: int, batch: list[Tensor]) -> None:
+    """Only the first colour is solved and scored. The evidence stays, so the model cannot tell which that is."""
+    _, own, hints, target = batch
+    for planes in (own, hints):
+        for field in (layout.CELL_RGB, layout.CELL_ALBEDO, layout.RGB, layout.ALBEDO):
+            colours = planes[:, field].chunk(3, 1)
+            colours[0].copy_(colours[colour])
+    target[:, 0] = target[:, colour]
+
+
+def loss_of(network: Network, batch: list[Tensor]) -> Tensor:
     evidence, own, hints, target = batch
     heads = network(evidence.permute(0, 3, 1, 2))
-    pixels, cells = reconstruct(own, hints, colour, heads)
-    target = target[:, colour, None]
+    pixels, cells = reconstruct(own, hints, 0, heads)
+    target = target[:, 0, None]
     pixel_target = functional.avg_pool2d(target, 2)
     floor = 1.5e-4 * own[:, layout.CELL_COUNT].sum(1).mean((1, 2)) ** -0.75
     loss = log_error(pixels, pixel_target, floor)
@@ -81,13 +91,16 @@ def work(worker: int, shared: Network, args: argparse.Namespace, start: float) -
         if own.ndim > 1 and name.split(".")[1] not in shared.heads
     }
     adam = torch.optim.Adam([common for (name, _), common in pairs if name not in momenta], betas=(0.9, 0.98))
+    # Compiling takes minutes, and then saves a quarter of each step.
+    score = torch.compile(loss_of, dynamic=False, fullgraph=True, disable=args.minutes < 30)
     losses, step = [], 0
     while (elapsed := (time.time() - start) / (60 * args.minutes)) < 1:
         step += 1
         rate = args.rate * min(step / 30, 1, (1 - elapsed) / 0.85 + 0.01)
         network.load_state_dict(shared.state_dict())
         network.zero_grad()
-        loss = loss_of(network, examples.batch(BATCH), step % 3)
+        put_first(step % 3, batch := examples.batch(BATCH))
+        loss = score(network, batch)
         loss.backward()
         if not torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0).isfinite():
             continue

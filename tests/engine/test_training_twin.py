@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from polarfilter import Accumulator, Samples
-from polarfilter._engine import atoms, layout, model
+from polarfilter._engine import layout, model
 from polarfilter._engine.edges import find_edges
 from polarfilter._engine.solve import Levels, Solver
 from polarfilter._engine.statistics import summarise
@@ -39,5 +39,5 @@ def test_gradient_of_the_gains_is_the_derivative():
     change = torch.nn.functional.pad(torch.randn(1, layout.GAINS, 14, 14), (1, 1, 1, 1))
     (WeightAtoms.apply(signal, gains) * probe).sum().backward()
     # The operator is linear in the gains.
-    moved = atoms.weight_atoms(signal[0].numpy().reshape(32, 1, 32), change[0].transpose(0, 1).contiguous().numpy(), 1)
-    assert (gains.grad * change).sum().item() == pytest.approx((moved[:, 0] * probe[0, 0].numpy()).sum(), abs=1e-3)
+    moved = WeightAtoms.apply(signal, change)
+    assert (gains.grad * change).sum().item() == pytest.approx((moved * probe).sum().item(), abs=1e-3)

@@ -54,10 +54,19 @@ def find_edges(statistics):
     def step(x, axis, by=1):
         return x.take(np.arange(x.shape[axis]) + by, axis, mode="clip") - x
 
+    def bend(x):
+        return sum(abs(step(x, axis) + step(x, axis, -1)) for axis in (0, 1))
+
     blocks = around((light**0.25).reshape(height // 8, 8, width // 8, 8).mean((1, 3)))
     key = ndimage.zoom(blocks, 8, order=1, mode="nearest", grid_mode=True) ** 4
     near, near_grey = around(light), around(grey)
-    bend = sum(abs(step(depth, axis) + step(depth, axis, -1)) for axis in (0, 1))
+    slopes = np.array([step(depth, axis) - step(depth, axis, -1) for axis in (1, 0)]) / 2
+    places = (
+        planes[24:32].reshape(2, 4, height, width) + np.array([[-1, 1, -1, 1], [-1, -1, 1, 1]])[..., None, None] / 2
+    )
+    centred = depth - (slopes * (places * planes[32:36]).sum(1)).sum(0) / planes[32:36].sum(0) / 2
+    slope = sum(abs(step(centred, axis) - step(centred, axis, -1)) for axis in (0, 1)) / 2
+    least = 8e-4 * abs(centred)
     evidence = [
         *(0.7 * np.log1p(rgb / key) - 0.5),
         0.25 * np.log(light / key + 1e-4),
@@ -72,10 +81,11 @@ def find_edges(statistics):
         compress(planes[51] / (near_grey + 0.05)),
         *(compress(np.linalg.norm(step(normal, axis), axis=0)) for axis in (2, 1)),
         compress(1 - (normal**2).sum(0)),
-        compress(np.minimum(3 * bend / depth, 3)),
+        compress(np.minimum(3 * bend(depth) / depth, 3)),
         *((100 * abs(step(ids, axis)) - 0.01).clip(0, 1) for axis in (1, 0)),
         planes[52],
         0 * light,
+        0.7 * np.log((np.maximum(bend(centred), least) / np.maximum(slope, least)).clip(0.1, 4)),
     ]
     return np.stack(evidence, 1)
 
