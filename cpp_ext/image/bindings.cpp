@@ -66,11 +66,13 @@ py::array bind_summarise(Array sums, Optional counts, Pair origin, Pair size, in
                 [&](Planes out) { summarise(canvas, origin[0], origin[1], out, threads); });
 }
 
-py::array bind_find_edges(Array statistics, Array hints, int threads) {
+py::array bind_find_edges(Array statistics, Array hints, int threads, Optional pilot) {
   const ConstPlanes own = planes(statistics, "statistics", kAny, kStatistics),
                     all = beside(own, hints, "hints", kStatistics);
   require(own.height % kBlock == 0 && own.width % kBlock == 0, "statistics must cover whole blocks");
-  return filled(own.height, kEvidences, own.width, [&](Planes out) { find_edges(own, all, out, threads); });
+  const ConstPlanes estimate = pilot ? beside(own, *pilot, "pilot", 3) : ConstPlanes{};
+  return filled(own.height, pilot ? int{kEvidencesWithPilot} : kEvidences, own.width,
+                [&](Planes out) { find_edges(own, all, estimate, out, threads); });
 }
 
 ConstPlanes even_planes(Array array, const char* name) {
@@ -225,7 +227,7 @@ PYBIND11_MODULE(MODULE_NAME, module) {
              "xy"_a, "rgb"_a = none, "albedo"_a = none, "normal"_a = none, "depth"_a = none, "id"_a = none,
              "weight"_a = none, "variance"_a = none, "extras"_a = py::list());
   module.def("summarise", bind_summarise);
-  module.def("find_edges", bind_find_edges);
+  module.def("find_edges", bind_find_edges, "statistics"_a, "hints"_a, "threads"_a, "pilot"_a = none);
   module.def("weight_atoms", bind_weight_atoms);
   module.def("convolve", bind_convolve, "input"_a, "main"_a, "threads"_a, "halve"_a = false, "coarse"_a = none,
              "before"_a = none, "after"_a = none, "heads"_a = py::list());

@@ -171,9 +171,40 @@ void defocus_evidence(ConstPlanes depths, int y, Rows& rows, float* out) {
   }
 }
 
+// Overwrites the first seven of `rows`.
+void pilot_evidence(ConstPlanes pilot, ConstPlanes statistics, ConstPlanes hints, int y, const float* root_key,
+                    Rows& rows, float* out) {
+  const int width = pilot.width, stride = rows[1] - rows[0];
+  for (int c = 0; c < 3; ++c) local_mean(pilot, y, c, rows, 6, rows[c]);
+  for (int i = 0; i < 3; ++i) {
+    const float *colours = pilot.clamped_row(y + i - 1), *albedo = hints.clamped_row(y + i - 1, kAlbedo);
+    float* shading = rows[3 + i];
+    EACH_LANE for (int x = 0; x < width; ++x) shading[x] =
+        at_least(mean_of_three(colours + x, width), 0) / (at_least(mean_of_three(albedo + x, width), 0) + kDarkAlbedo);
+  }
+  rows.repeat_ends(4);
+  const float *colours = pilot.row(y), *samples = statistics.row(y, kRgb), *local = rows[0];
+  const float *above = rows[3], *here = rows[4], *below = rows[5];
+  EACH_LANE for (int x = 0; x < width; ++x) {
+    const auto put = [&](int plane, float value) { out[plane * width + x] = value; };
+    const auto slope = [](float from, float to) { return compress(2 * (to - from) / at_least(to + from, kTiny)); };
+    const float square = root_key[x] * root_key[x], per_key = 1 / at_least(square * square, kTiny);
+    const float per_around = 1 / at_least(std::abs(mean_of_three(local + x, stride)), kTiny);
+    UNROLLED for (int c = 0; c < 3; ++c) {
+      put(kPilotLevel + c, 0.7f * fast_log(1 + within(colours[c * width + x] * per_key, 0, 1e4f)) - 0.5f);
+      put(kPilotContrast + c, compress(3 * (colours[c * width + x] - local[c * stride + x]) * per_around));
+    }
+    put(kPilotSlope, slope(here[x - 1], here[x + 1]));
+    put(kPilotSlope + 1, slope(above[x], below[x]));
+    const float residual = mean_of_three(samples + x, width) - mean_of_three(colours + x, width);
+    put(kPilotResidual, within(2 * residual * per_around, -4, 4));
+    put(kHasPilot, 0.5f);
+  }
+}
+
 }  // namespace
 
-void find_edges(ConstPlanes statistics, ConstPlanes hints, Planes evidence, int threads) {
+void find_edges(ConstPlanes statistics, ConstPlanes hints, ConstPlanes pilot, Planes evidence, int threads) {
   const int width = statistics.width;
   const std::vector<float> blocks = block_brightness(statistics, threads);
   const OwnedPlanes depths = centred_depths(hints, threads);
@@ -186,6 +217,7 @@ void find_edges(ConstPlanes statistics, ConstPlanes hints, Planes evidence, int 
       radiance_evidence(statistics.row(y), hints.row(y), rows[7], rows[0], rows[1] - rows[0], width, evidence.row(y));
       geometry_evidence(hints, y, rows, evidence.row(y));
       defocus_evidence(depths, y, rows, evidence.row(y, kDefocus));
+      if (pilot.data) pilot_evidence(pilot, statistics, hints, y, rows[7], rows, evidence.row(y));
     }
   });
 }

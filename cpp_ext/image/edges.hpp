@@ -29,10 +29,21 @@ enum Evidence {
   kEvidences
 };
 
+// Further evidence where there is a pilot: an earlier estimate of the image.
+enum PilotEvidence {
+  kPilotLevel = kEvidences,
+  kPilotContrast = kPilotLevel + 3,
+  kPilotSlope = kPilotContrast + 3,  // Of the shading, to the right, then downward.
+  kPilotResidual = kPilotSlope +
+      2,  // The samples beside the pilot, on a linear scale, so that it averages to its bias.
+  kHasPilot,
+  kEvidencesWithPilot
+};
+
 // The side of the blocks on which the surroundings' brightness is measured. Tile sides are multiples of it.
 constexpr int kBlock = 8;
 
-// `hints` are the statistics of the samples together with the hint-only rays.
-void find_edges(ConstPlanes statistics, ConstPlanes hints, Planes evidence, int threads);
+// `hints` are the statistics of the samples together with the hint-only rays. The `pilot` may be empty.
+void find_edges(ConstPlanes statistics, ConstPlanes hints, ConstPlanes pilot, Planes evidence, int threads);
 
 }  // namespace polarfilter

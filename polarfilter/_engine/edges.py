@@ -10,9 +10,9 @@ from .statistics import Statistics
 _CROSSING = np.sin(np.pi / 8)
 
 
-def find_edges(statistics: Statistics, threads: int) -> np.ndarray:
-    """The model's input. A known edge counts as a change of object."""
-    evidence = _native.load("image").find_edges(statistics.own, statistics.hints, threads)
+def find_edges(statistics: Statistics, threads: int, pilot: np.ndarray | None = None) -> np.ndarray:
+    """The model's input. A known edge counts as a change of object. The `pilot` is an earlier estimate's pixels."""
+    evidence = _native.load("image").find_edges(statistics.own, statistics.hints, threads, pilot)
     x, y = np.minimum(statistics.edges[:, :2].astype(np.intp), (evidence.shape[2] - 1, len(evidence) - 1)).T
     normal = statistics.edges[:, 2:].astype(np.float64)
     across, down = (np.abs(normal) >= _CROSSING * np.linalg.norm(normal, axis=1, keepdims=True)).T

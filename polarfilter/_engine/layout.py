@@ -29,6 +29,7 @@ CREASE = slice(24, 26)
 DEPTH_STEP = slice(27, 28)
 CUT = slice(28, 30)
 EVIDENCES = 33
+EVIDENCES_WITH_PILOT = 43
 
 # The model's logits for each level of the carrier (carrier.hpp): 5x5 neighbours, 4 coarser ones, then confidences.
 NEIGHBOURS = 25

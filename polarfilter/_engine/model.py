@@ -2,12 +2,14 @@
 
 import dataclasses
 import functools
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import _native
+from . import layout
 
 FORMAT_VERSION = 1
 FOLDER = Path(__file__).parent / "models"
@@ -54,6 +56,14 @@ def _activation(name: str) -> int:
     return _LINEAR if name.startswith(("narrow", "carrier")) else _RELU
 
 
+def pack_all(arrays: Mapping[str, np.ndarray]) -> dict[str, Layer]:
+    """From PyTorch's names. The evidence of a pilot counts as zero where there is none, so that entry leaves it out."""
+    names = {key.removesuffix(".weight") for key in arrays if key.endswith(".weight")}
+    layers = {name: pack(arrays[f"{name}.weight"], arrays[f"{name}.bias"], _activation(name)) for name in names}
+    entry = pack(arrays["entry.weight"][:, : layout.EVIDENCES], arrays["entry.bias"], _RELU)
+    return layers | {"entry": entry, "piloted entry": layers["entry"]}
+
+
 @functools.cache
 def load(name: str) -> dict[str, Layer]:
     """A model that scenes/training/train.py wrote."""
@@ -61,16 +71,15 @@ def load(name: str) -> dict[str, Layer]:
     with np.load(path) as stored:
         if stored["version"] != FORMAT_VERSION:
             raise RuntimeError(f"{path} is a model of version {stored['version']}, not {FORMAT_VERSION}")
-        layers = {key.removesuffix(".weight") for key in stored if key.endswith(".weight")}
-        return {layer: pack(stored[f"{layer}.weight"], stored[f"{layer}.bias"], _activation(layer)) for layer in layers}
+        return pack_all(stored)
 
 
 def select(layers: dict[str, Layer], x: np.ndarray, threads: int) -> Selection:
     """Runs the U-Net of scenes/training/network.py on the evidence `x`."""
     convolve = _native.load("image").convolve
-    skips = []
+    skips, entry = [], layers["entry" if x.shape[1] == layout.EVIDENCES else "piloted entry"]
     for level in range(_LEVELS):
-        (x,) = convolve(x, layers[f"down{level}"], threads, halve=level > 0, before=None if level else layers["entry"])
+        (x,) = convolve(x, layers[f"down{level}"], threads, halve=level > 0, before=None if level else entry)
         skips.append(x)
     found: dict[str, np.ndarray] = {}
     for level in reversed(range(_LEVELS)):

@@ -20,11 +20,13 @@ class Levels(NamedTuple):
 class Solver:
     """Results are pixels or, after the sub-pixel solve, cells on a grid of twice the size."""
 
-    def __init__(self, statistics: Statistics, selection: Selection, levels: Levels, threads: int) -> None:
+    def __init__(
+        self, statistics: Statistics, selection: Selection, levels: Levels, threads: int, margin: int = atoms.MARGIN
+    ) -> None:
         self.own, self.hints, self.selection = statistics.own, statistics.hints, selection
         self.levels, self.threads = levels, threads
         self.kernels = _native.load("image")
-        self.frame = atoms.packed_windows(self.kernels.lanes), atoms.MARGIN
+        self.frame = atoms.packed_windows(self.kernels.lanes), margin
         self.smooth, mean_albedo = np.split(self.carrier_means(self.own[:, : layout.CELL_ALBEDO.stop]), 2, 1)
         self.modulation = mean_albedo, selection.shading_gates
         self.brightness: np.ndarray | None = None

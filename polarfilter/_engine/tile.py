@@ -18,7 +18,7 @@ from .turns import FOUR_TURNS, Turn
 class Recipe(NamedTuple):
     model: str
     levels: Levels
-    turns: tuple[Turn, ...] = (Turn(),)
+    turns: tuple[Turn, ...] = (Turn(),)  # Each after the first takes the mean of those before as its pilot.
 
 
 RECIPES = {
@@ -46,11 +46,12 @@ def solve(accumulator: Accumulator, tile: Tile, recipe: Recipe, keep_cells: bool
     statistics = summarise(accumulator, tile.padded, threads)
     has_alpha = accumulator._tally.has_alpha
     keep_cells = keep_cells and recipe.levels.sub_pixel
-    total, atoms = None, (0, 0)
-    for turn in recipe.turns:
-        planes, selection = _solve_planes(turn.statistics(statistics), recipe, has_alpha, threads)
-        if recipe.levels.sub_pixel and not keep_cells:
-            planes = _native.load("image").pixel_means(planes, threads)
+    total, pilot, atoms = None, None, (0, 0)
+    for done, turn in enumerate(recipe.turns):
+        if total is not None:
+            pilot = np.ascontiguousarray(turn.planes(_pixels(total[:, :3], keep_cells, threads) / np.float32(done)))
+        planes, selection = _solve_planes(turn.statistics(statistics), pilot, recipe, has_alpha, threads)
+        planes = _pixels(planes, recipe.levels.sub_pixel and not keep_cells, threads)
         if total is None:
             total, atoms = planes, _count_atoms(selection, recipe.levels, tile)
         else:
@@ -62,11 +63,15 @@ def solve(accumulator: Accumulator, tile: Tile, recipe: Recipe, keep_cells: bool
     return _finished(colours, alpha, statistics, tile, atoms)
 
 
+def _pixels(planes: np.ndarray, are_cells: bool, threads: int) -> np.ndarray:
+    return _native.load("image").pixel_means(planes, threads) if are_cells else planes
+
+
 def _solve_planes(
-    statistics: Statistics, recipe: Recipe, has_alpha: bool, threads: int
+    statistics: Statistics, pilot: np.ndarray | None, recipe: Recipe, has_alpha: bool, threads: int
 ) -> tuple[np.ndarray, model.Selection]:
     """The beauty, each layer, then alpha."""
-    selection = model.select(model.load(recipe.model), find_edges(statistics, threads), threads)
+    selection = model.select(model.load(recipe.model), find_edges(statistics, threads, pilot), threads)
     solver = Solver(_without_colour_if_grey(statistics), selection, recipe.levels, threads)
     if statistics.extras is None:
         return solver.beauty, selection

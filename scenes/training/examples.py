@@ -12,8 +12,11 @@ from scipy import ndimage
 
 from polarfilter import _native
 from polarfilter._accumulator import Accumulator
-from polarfilter._engine import layout
-from polarfilter._engine.statistics import summarise
+from polarfilter._engine import atoms, layout, model
+from polarfilter._engine.edges import find_edges
+from polarfilter._engine.solve import Solver
+from polarfilter._engine.statistics import Statistics, summarise
+from polarfilter._engine.tile import RECIPES
 from polarfilter._samples import Samples
 from polarfilter._tiles import Box
 
@@ -22,6 +25,7 @@ from .render import PASSES, REFERENCE_SPP, VIEW_SIDE
 
 PATCH = 56
 DRAWING_SHARE = 0.3
+PILOTED_SHARE = 0.5
 REMEMBERED = 250
 STARTS = np.cumsum((0, *PASSES))
 FIELDS = ("xy", "rgb", "albedo", "normal", "depth", "id")
@@ -141,6 +145,7 @@ class Examples:
     def __init__(self, folder: Path, seed: int) -> None:
         self.random = np.random.default_rng(seed)
         self.folder = folder
+        self.pilot_model: dict[str, model.Layer] | None = None  # Set where the model takes a pilot.
         self.recent: list[tuple[np.ndarray, ...]] = []
         names = sorted(path.name.split(".")[0] for path in self.folder.glob("*.means.npy"))
         self.drawings = [name for name in names if name.startswith("drawing")]
@@ -181,11 +186,21 @@ class Examples:
         accumulator = Accumulator((PATCH, PATCH), threads=1)
         accumulator.add(Samples(size=(PATCH, PATCH), **fields))
         statistics = summarise(accumulator, Box(0, 0, PATCH, PATCH), 1)
-        evidence = _native.load("image").find_edges(statistics.own, statistics.hints, 1)
+        evidence = self.evidence(statistics)
         planes = slice(layout.ALBEDO.stop)
         # In the memory order that the network and the solver read fastest.
         own, hints = (part[:, planes].swapaxes(0, 1) for part in (statistics.own, statistics.hints))
         return np.ascontiguousarray(evidence.swapaxes(1, 2)), own, hints, target.transpose(2, 0, 1)
+
+    def evidence(self, statistics: Statistics) -> np.ndarray:
+        evidence = find_edges(statistics, 1)
+        if self.pilot_model is None:
+            return evidence
+        if self.random.random() > PILOTED_SHARE:
+            return np.pad(evidence, ((0, 0), (0, layout.EVIDENCES_WITH_PILOT - layout.EVIDENCES), (0, 0)))
+        selection = model.select(self.pilot_model, evidence, 1)
+        solver = Solver(statistics, selection, RECIPES["high"].levels, 1, margin=atoms.TILE // 2 - PATCH)
+        return find_edges(statistics, 1, _native.load("image").pixel_means(solver.beauty, 1))
 
     def fields(self, rows: np.ndarray, look: Look, kind: str) -> tuple[dict[str, np.ndarray], list[int]]:
         random = self.random

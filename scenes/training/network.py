@@ -28,7 +28,7 @@ class Network(nn.Module):
 
     def __init__(self, widths: tuple[int, ...], sub_pixel: bool) -> None:
         super().__init__()
-        layers = {"entry": Pointwise(layout.EVIDENCES, widths[0])}
+        layers = {"entry": Pointwise(layout.EVIDENCES_WITH_PILOT if sub_pixel else layout.EVIDENCES, widths[0])}
         for level, width in enumerate(widths):
             layers[f"down{level}"] = nn.Conv2d(widths[max(level - 1, 0)], width, 3, padding=1)
             layers[f"up{level}"] = nn.Conv2d(width, width, 3, padding=1)

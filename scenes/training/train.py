@@ -14,7 +14,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from polarfilter._engine import layout
-from polarfilter._engine.model import FORMAT_VERSION
+from polarfilter._engine.model import FORMAT_VERSION, pack_all
 
 from .examples import Examples
 from .network import Network
@@ -98,6 +98,8 @@ def work(worker: int, shared: Network, args: argparse.Namespace, start: float) -
         step += 1
         rate = args.rate * min(step / 30, 1, (1 - elapsed) / 0.85 + 0.01)
         network.load_state_dict(shared.state_dict())
+        if args.size == "full" and step % 50 == 1:
+            examples.pilot_model = pack_all(arrays_of(network))
         network.zero_grad()
         put_first(step % 3, batch := examples.batch(BATCH))
         loss = score(network, batch)
@@ -120,9 +122,12 @@ def work(worker: int, shared: Network, args: argparse.Namespace, start: float) -
                 save(shared, args.output)
 
 
+def arrays_of(network: Network) -> dict[str, np.ndarray]:
+    return {name: values.numpy().astype(np.float16) for name, values in network.layers.state_dict().items()}
+
+
 def save(network: Network, path: Path) -> None:
-    arrays = {name: values.numpy().astype(np.float16) for name, values in network.layers.state_dict().items()}
-    np.savez(partial := path.with_suffix(".partial.npz"), version=FORMAT_VERSION, **arrays)
+    np.savez(partial := path.with_suffix(".partial.npz"), version=FORMAT_VERSION, **arrays_of(network))
     partial.replace(path)
 
 

@@ -13,17 +13,19 @@ from polarfilter._tiles import Box
 torch = pytest.importorskip("torch")
 
 
-def test_training_computes_what_the_engine_does(noisy_disc):
+@pytest.mark.parametrize("piloted", [False, True])
+def test_training_computes_what_the_engine_does(noisy_disc, piloted):
     from scenes.training import solver, train
 
     accumulator = Accumulator((48, 48))
     accumulator.add(Samples(**noisy_disc((48, 48))))
     statistics = summarise(accumulator, Box(0, 0, 48, 48), 1)
-    evidence = find_edges(statistics, 1)
+    evidence = find_edges(statistics, 1, statistics.own[:, layout.RGB] if piloted else None)
     engine = Solver(statistics, model.select(model.load("full"), evidence, 1), Levels(2, True), 1)
 
     network = train.Network(train.WIDTHS["full"], sub_pixel=True)
     train.load(network, model.FOLDER / "full.npz")
+    evidence = np.pad(evidence, ((0, 0), (0, layout.EVIDENCES_WITH_PILOT - evidence.shape[1]), (0, 0)))
     own, evidence = (torch.from_numpy(planes.swapaxes(0, 1))[None] for planes in (statistics.own, evidence))
     with torch.no_grad():
         _, cells = solver.reconstruct(own, own, 1, network(evidence))

@@ -40,7 +40,7 @@ def summarise(sums):
     return np.concatenate([per_cell, mean, moments[..., :5], rest], 2).swapaxes(1, 2)
 
 
-def find_edges(statistics):
+def find_edges(statistics, pilot=None):
     planes = statistics.swapaxes(0, 1).astype(float)
     rgb, albedo, normal, depth, ids = planes[36:39], planes[39:42], planes[42:45], planes[45], planes[46]
     light, grey, (height, width) = rgb.mean(0), albedo.mean(0), depth.shape
@@ -87,6 +87,17 @@ def find_edges(statistics):
         0 * light,
         0.7 * np.log((np.maximum(bend(centred), least) / np.maximum(slope, least)).clip(0.1, 4)),
     ]
+    if pilot is not None:
+        pilot = pilot.swapaxes(0, 1).astype(float)
+        near, shading = around(pilot.mean(0)), pilot.mean(0) / (grey + 0.05)
+        ends = [(shading + step(shading, axis), shading + step(shading, axis, -1)) for axis in (1, 0)]
+        evidence += [
+            *(0.7 * np.log1p(pilot / key) - 0.5),
+            *compress(3 * (pilot - around(pilot)) / near),
+            *(compress(2 * (after - before) / (after + before)) for after, before in ends),
+            (2 * (light - pilot.mean(0)) / near).clip(-4, 4),
+            0 * light + 0.5,
+        ]
     return np.stack(evidence, 1)
 
 

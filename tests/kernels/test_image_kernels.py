@@ -53,6 +53,10 @@ def test_summarise_and_find_edges(kernels, uniform, size):
     statistics = kernels.summarise(sums.astype(np.float32), None, (0, 0), size, 2)
     assert_allclose(statistics, oracle.summarise(sums), atol=5e-4)
     assert_allclose(kernels.find_edges(statistics, statistics, 2), oracle.find_edges(statistics), atol=1e-4)
+    pilot = uniform(size[1], 3, size[0])
+    assert_allclose(
+        kernels.find_edges(statistics, statistics, 2, pilot), oracle.find_edges(statistics, pilot), atol=1e-4
+    )
 
 
 @pytest.mark.parametrize(("height", "width"), SIDES)
@@ -212,7 +216,7 @@ def calls(kernels, make):
             [make((70, 3))],
         ],
         "summarise": [make((8, 16, 48)), make((8, 16)), (0, 0), (16, 8), 1],
-        "find_edges": [*planes(53, 53), 1],
+        "find_edges": [*planes(53, 53), 1, *planes(3)],
         "convolve": [*planes(5), (make((6, 2, 5, 3, 8)), make((2, 8)), 11, 2), 1, False, *planes(5, shift=1)],
         "carrier_means": [*planes(12, 4), logits, 1],
         "weight_atoms": [
