@@ -1,5 +1,7 @@
 #include "accumulate.hpp"
 
+#include <cstddef>
+
 #include "simd.hpp"
 
 namespace polarfilter {
@@ -14,7 +16,7 @@ constexpr int kMostThreads = 8;
 // Samples are checked and multiplied out in vector code, a batch at a time, and only then added one by one.
 constexpr int kBatch = 64;
 constexpr int kTerms = 16;
-constexpr int kBatchesAhead = 4;
+constexpr int kBatchesAhead = 2;
 
 struct Batch {
   const float *rgb, *albedo, *normal, *depth, *weight, *variance;
@@ -41,7 +43,7 @@ class Lookahead {
     count_ += kLines;
   }
 
-  void fetch(int sample) const { __builtin_prefetch(reinterpret_cast<const void*>(lines_[sample]), 0, 2); }
+  void fetch(int sample) const { __builtin_prefetch(reinterpret_cast<const void*>(lines_[sample])); }
 
  private:
   static_assert(kBatch == 64, "a sample's 15 numbers take up to 60 lines a batch");
@@ -134,10 +136,12 @@ void multiply_out(Batch in, float hinted, Terms& terms) {
     }
 }
 
+constexpr int kMost = std::min(8, kLanes);
+using Most = float __attribute__((vector_size(4 * kMost)));
+
 template <int kCount>
 ALWAYS_INLINE void add(void* sums, const float* terms) {
   using Two = float __attribute__((vector_size(8)));
-  using Most = float __attribute__((vector_size(4 * std::min(8, kLanes))));
   float* target = static_cast<float*>(sums);
   if constexpr (kCount == 2)
     store(target, load<Two>(target) + load<Two>(terms));
@@ -177,16 +181,27 @@ void place(const Canvas& canvas, Owner owner, int count, Terms& terms, Tally& ta
 }
 
 void add_batch(const Terms& terms, PixelSums* canvas, const Lookahead& ahead) {
+  // A pixel's samples mostly come together, and each would wait for the last one's sums to pass through memory.
+  float spare[8], *held_at = spare;
+  Most held[8 / kMost] = {};
+  const auto put_back = [&] { UNROLLED for (int j = 0; j < 8 / kMost; ++j) store(held_at + j * kMost, held[j]); };
   for (int i = 0; i < kBatch; ++i) {
     ahead.fetch(i);
     if (terms.cell[i] < 0) continue;
     const uint64_t cell = terms.cell[i], k = cell % kCells;
     PixelSums& sums = canvas[cell / kCells];
-    __builtin_prefetch(reinterpret_cast<const char*>(&sums + 6) + k * 48, 1);
+    if (float* shared = reinterpret_cast<float*>(&sums) + offsetof(PixelSums, normal) / sizeof(float);
+        shared != held_at) {
+      put_back();
+      held_at = shared;
+      UNROLLED for (int j = 0; j < 8 / kMost; ++j) held[j] = load<Most>(shared + j * kMost);
+      for (int line = 0; line < kSumsPerPixel; line += 16) __builtin_prefetch(shared + 6 * kSumsPerPixel + line, 1);
+    }
     add<8>(sums.cell + k, terms.rows[i]);
-    add<8>(sums.normal, terms.rows[i] + 8);
     add<2>(sums.offset + k, terms.offset[i]);
+    UNROLLED for (int j = 0; j < 8 / kMost; ++j) held[j] += load<Most>(terms.rows[i] + 8 + j * kMost);
   }
+  put_back();
 }
 
 // Adds the samples of the rows that `owner` has, in their order: the sums are the same for any number of owners.

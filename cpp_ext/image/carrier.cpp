@@ -99,6 +99,7 @@ void spread(const Sums& sums, const Sums* coarser, ConstPlanes logits, int threa
         EACH_LANE for (int x = 0; x < width; ++x) weight[x] = fast_exp(within(logit[x], -12, 12));
       }
       for (int x = 0; x < width; x += kLanes) {
+        logits.prefetch_part(y + 1, x, kLanes);
         Vector weights[kTaps];
         UNROLLED for (int tap = 0; tap < kTaps; ++tap) weights[tap] = load(taps[tap] + x);
         const auto gather = [&](int channel) {

@@ -73,8 +73,8 @@ void local_mean(ConstPlanes planes, int y, int plane, Rows& rows, int scratch, f
 }
 
 void radiance_evidence(const float* in, const float* hints, const float* root_key, const float* local, int stride,
-                       int width, float* out) {
-  EACH_LANE for (int x = 0; x < width; ++x) {
+                       int width, int left, int right, float* out) {
+  EACH_LANE for (int x = left; x < right; ++x) {
     const auto at = [&](int plane) { return in + plane * width + x; };
     const auto put = [&](int plane, float value) { out[plane * width + x] = value; };
     const float square = root_key[x] * root_key[x], per_key = 1 / at_least(square * square, kTiny);
@@ -214,7 +214,12 @@ void find_edges(ConstPlanes statistics, ConstPlanes hints, ConstPlanes pilot, Pl
       static_assert(kAlbedo == kRgb + 3);
       for (int plane = 0; plane < 6; ++plane) local_mean(statistics, y, kRgb + plane, rows, 6, rows[plane]);
       interpolate_blocks(blocks, width, statistics.height, y, rows[7]);
-      radiance_evidence(statistics.row(y), hints.row(y), rows[7], rows[0], rows[1] - rows[0], width, evidence.row(y));
+      for (int x = 0; x < width; x += kLanes) {
+        evidence.prefetch_part(y + 1, x, kLanes);
+        statistics.prefetch_part(y + 1, x, kLanes);
+        radiance_evidence(statistics.row(y), hints.row(y), rows[7], rows[0], rows[1] - rows[0], width, x,
+                          std::min(x + kLanes, width), evidence.row(y));
+      }
       geometry_evidence(hints, y, rows, evidence.row(y));
       defocus_evidence(depths, y, rows, evidence.row(y, kDefocus));
       if (pilot.data) pilot_evidence(pilot, statistics, hints, y, rows[7], rows, evidence.row(y));

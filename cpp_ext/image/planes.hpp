@@ -20,6 +20,13 @@ struct PlanesOf {
   operator PlanesOf<const float>() const { return {data, height, channels, width, row_stride}; }
   T* row(int y, int channel = 0) const { return data + y * row_stride + int64_t{channel} * width; }
   T* clamped_row(int y, int channel = 0) const { return row(std::clamp(y, 0, height - 1), channel); }
+
+  // Asks for as much of row y as `count` columns hold, so that a loop over the row before has it all by its end.
+  // The processor cannot foresee so many channels at once.
+  ALWAYS_INLINE void prefetch_part(int y, int x, int count) const {
+    const T* part = clamped_row(y) + int64_t{x} * channels;
+    for (int i = 0; i < count * channels; i += 16) __builtin_prefetch(part + i, 0, 2);
+  }
 };
 using Planes = PlanesOf<float>;
 using ConstPlanes = PlanesOf<const float>;

@@ -87,6 +87,8 @@ void summarise(const Canvas& canvas, int left, int top, Planes statistics, int t
       for (int x = 0; x < statistics.width; x += kLanes) {
         const auto pixel = [&](int lane) { return row + std::min(left + x + lane, canvas.width - 1); };
         LaneSums sums;
+        const float* later = reinterpret_cast<const float*>(canvas.sums + pixel(2 * kLanes));
+        for (int i = 0; i < kLanes * kSumsPerPixel; i += 16) __builtin_prefetch(later + i, 0, 2);
         for (int field = 0; field < kSumsPerPixel; field += kLanes) {
           Vector block[kLanes];
           UNROLLED for (int lane = 0; lane < kLanes; ++lane) block[lane] =
@@ -97,6 +99,7 @@ void summarise(const Canvas& canvas, int left, int top, Planes statistics, int t
         Vector counts{}, out[kStatistics];
         for (int lane = 0; canvas.counts && lane < kLanes; ++lane) counts[lane] = canvas.counts[pixel(lane)];
         summarise_lanes(sums, canvas.counts ? &counts : nullptr, out);
+        statistics.prefetch_part(y + 1, x, kLanes);
         if (const int rest = statistics.width - x; rest < kLanes)
           for (int s = 0; s < kStatistics; ++s) std::memcpy(statistics.row(y, s) + x, out + s, rest * sizeof(float));
         else
