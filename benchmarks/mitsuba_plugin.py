@@ -5,6 +5,7 @@ python -m benchmarks.mitsuba_plugin [paths] [time] [--scene cornell wires] [--sp
 
 import argparse
 import bisect
+import dataclasses
 import functools
 import time
 from collections.abc import Callable
@@ -48,9 +49,9 @@ def uniform_and_oidn(case: cases.Case, spp: int, seed: int, size: tuple[int, int
 
 
 def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:
-    """The result, and the shorter time of two runs."""
+    """The result, and the shortest time of three runs."""
     seconds = []
-    for _ in range(2):
+    for _ in range(3):
         start = time.perf_counter()
         result = function(*arguments, **options)
         seconds.append(time.perf_counter() - start)
@@ -99,7 +100,9 @@ def main() -> None:
     for measure, counts, columns in (PARTS[part] for part in args.parts or PARTS):
         rows = []
         for spp in args.spp or counts:
-            scores = [measure(case, spp, case.reference(folder=args.references), args) for case in chosen]
+            # A copy's scene is freed after it. Dr.Jit would record the shapes of every scene that is still loaded.
+            copies = map(dataclasses.replace, chosen)
+            scores = [measure(case, spp, case.reference(folder=args.references), args) for case in copies]
             rows += [[case.name, spp, *score] for case, score in zip(chosen, scores, strict=True)]
             rows.append(["**mean**", spp, *np.mean(scores, 0)])
         peers.print_table(["Scene", "Paths", *columns], rows)

@@ -45,7 +45,7 @@ ABLATIONS: dict[str, Method] = {
     "no sub-pixel levels": functools.partial(
         with_levels, levels=tile.RECIPES["balanced"].levels._replace(sub_pixel=False)
     ),
-    "no shading levels": functools.partial(
+    "no shading level": functools.partial(
         with_levels, levels=tile.RECIPES["balanced"].levels._replace(shading_steps=0)
     ),
     "Meyer window": functools.partial(with_window, window="meyer"),

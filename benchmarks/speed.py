@@ -13,7 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -71,6 +71,12 @@ def seconds(work: Callable[[], object], runs: int = 2) -> float:
     return min(times)
 
 
+def in_turn(works: Mapping[str, Callable[[], object]], runs: int = 3) -> dict[str, float]:
+    """The best time of each. They take turns, so that a slow spell of the machine falls on all."""
+    rounds = [[seconds(work, 1) for work in works.values()] for _ in range(runs)]
+    return dict(zip(works, np.min(rounds, 0).tolist(), strict=True))
+
+
 def stages(work: Callable[[], object]) -> dict[str, float]:
     """Seconds in each C++ kernel; the rest is NumPy and Python."""
     kernels, spent = _native.load("image"), collections.defaultdict(float)
@@ -94,12 +100,12 @@ def frame() -> None:
     fields = strip(FRAME, 0, FRAME[1])
     samples = polarfilter.Samples(**fields)
     means = [fields[name].reshape(*FRAME[::-1], 16, 3).mean(2) for name in ("rgb", "albedo", "normal")]
-    oidn = seconds(lambda: peers.denoise(*means))
     runs = {
         name: functools.partial(polarfilter.reconstruct, samples, quality=name, threads=2)
         for name in ("fast", "balanced", "high")
     }
-    times = {"OIDN high": oidn} | {name: seconds(run, 1 if name == "high" else 3) for name, run in runs.items()}
+    times = in_turn({"OIDN high": lambda: peers.denoise(*means), **runs})
+    oidn = times["OIDN high"]
     peers.print_table(["", "Seconds", "Of OIDN's time"], [[name, spent, spent / oidn] for name, spent in times.items()])
 
     fast, balanced = stages(runs["fast"]), stages(runs["balanced"])
@@ -111,11 +117,11 @@ def frame() -> None:
 
     read = seconds(lambda: [values.max() for name, values in fields.items() if name != "size"], 3)
     add = seconds(lambda: polarfilter.Accumulator(FRAME, threads=2).add(samples), 3)
-    one = seconds(lambda: runs["balanced"](threads=1))
+    one, two = in_turn({str(n): functools.partial(runs["balanced"], threads=n) for n in (1, 2)}, 2).values()
     same = np.array_equal(runs["balanced"](threads=1).image, runs["balanced"]().image)
     print(f"Accumulating takes {add:.2f} s, {add / read:.1f} times one plain read ({read:.2f} s).")
     bits = "the same" if same else "OTHER"
-    print(f"Two threads are {one / times['balanced']:.2f} times as fast as one, with {bits} bits.\n")
+    print(f"Two threads are {one / two:.2f} times as fast as one, with {bits} bits.\n")
 
 
 def run_process(command: list[str]) -> tuple[float, float]:
@@ -142,17 +148,11 @@ def files() -> None:
 
 
 def scaling() -> None:
-    def time_of(size: tuple[int, int], repeats: int) -> float:
-        chunks = list(strips(size, repeats))
-        return seconds(lambda: polarfilter.reconstruct(chunks))
-
-    base = time_of((768, 432), 1)
-    rows = [
-        ["768×432×16", 1.0],
-        ["2430×1366×16", time_of((2430, 1366), 1) / base],
-        ["768×432×160", time_of((768, 432), 10) / base],
-    ]
-    peers.print_table(["", "Relative time"], rows)
+    cases = {"768×432×16": ((768, 432), 1), "2430×1366×16": ((2430, 1366), 1), "768×432×160": ((768, 432), 10)}
+    times = in_turn(
+        {name: functools.partial(polarfilter.reconstruct, list(strips(*case))) for name, case in cases.items()}
+    )
+    peers.print_table(["", "Relative time"], [[name, spent / times["768×432×16"]] for name, spent in times.items()])
 
 
 def main() -> None:

@@ -147,7 +147,7 @@ def inspect(accumulator: Accumulator, window: tuple[int, int, int, int]) -> Insp
     for kind, gains, step in (("shading", selection.shading_gains, 2), ("edge", selection.edge_gains, 1)):
         assert gains is not None
         core = gains[rows.start // step : -(-rows.stop // step), :, columns.start // step : -(-columns.stop // step)]
-        for level in (1, 0):
-            curvelets = core[:, level * layout.BANDS :][:, : layout.ORIENTATIONS].swapaxes(0, 1)
+        for level, bands in zip((1, 0), np.split(core, core.shape[1] // layout.BANDS, 1)[::-1], strict=False):
+            curvelets = bands[:, : layout.ORIENTATIONS].swapaxes(0, 1)
             levels.append(AtomLevel(f"{kind} atoms, {step * 2**level / 2:g} px", step, curvelets))
     return Inspection(edge_strength(evidence)[rows, columns], levels)

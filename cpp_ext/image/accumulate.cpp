@@ -16,7 +16,8 @@ constexpr int kMostThreads = 8;
 // Samples are checked and multiplied out in vector code, a batch at a time, and only then added one by one.
 constexpr int kBatch = 64;
 constexpr int kTerms = 16;
-constexpr int kBatchesAhead = 2;
+// How far ahead memory is asked for: while adding samples, and while passing over another thread's.
+constexpr int kBatchesAhead = 2, kBatchesSkimmed = 8;
 
 struct Batch {
   const float *rgb, *albedo, *normal, *depth, *weight, *variance;
@@ -220,7 +221,7 @@ Tally accumulate_rows(const Chunk& chunk, const Canvas canvas, Owner owner) {
     ahead.clear();
     const float* positions = read(xy);
     if (!owns_any(positions, canvas, owner)) {
-      for (int line = 0; line < kBatch * 2 / 16; ++line) ahead.fetch(line);
+      for (int i = 0; i < 2 * kBatch; i += 16) __builtin_prefetch(positions + kBatchesSkimmed * 2 * kBatch + i);
       continue;
     }
     locate(positions, canvas, terms);

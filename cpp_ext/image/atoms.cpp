@@ -31,10 +31,11 @@ ALWAYS_INLINE Vector load_columns(const float* row, int x, int width) {
 
 void load_gains(ConstPlanes gains, int left, int top, Workspace& work) {
   Vector sums[kLevels][kPairedBands][kHalf / kLanes] = {};
+  const int first = first_level(gains);
   for (int y = 0; y < kHalf; ++y)
-    for (int level = 0; level < kLevels; ++level)
+    for (int level = first; level < kLevels; ++level)
       for (int band = 0; band < kBands; ++band) {
-        const float* row = gains.clamped_row(top + y, level * kBands + band);
+        const float* row = gains.clamped_row(top + y, (level - first) * kBands + band);
         for (int x = 0; x <= kHalf; x += 16) __builtin_prefetch(row + gains.row_stride + left + x, 0, 2);
         for (int strip = 0; strip < kHalf / kLanes; ++strip) {
           const Vector values = load_columns<true>(row, left + strip * kLanes, gains.width);

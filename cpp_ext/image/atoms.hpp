@@ -21,8 +21,11 @@ struct Frame {
   float* record[kLevels];
 };
 
+// Gains may leave out the finer level, whose atoms are then all dropped.
+inline int first_level(ConstPlanes gains) { return kLevels - gains.channels / kBands; }
+
 // out = Phi diag(gains) Phi^T signal, for the tight frame Phi and a signal that is zero beyond its borders.
-// `gains` has kLevels * kBands channels, and half the signal's height and width.
+// `gains` has kBands channels for each of its levels, and half the signal's height and width.
 void weight_atoms(ConstPlanes signal, ConstPlanes gains, const Frame& frame, Planes out, int threads);
 
 // For each channel, the number of gains above zero in the columns [left, right).

@@ -133,7 +133,8 @@ using Windows = const std::array<py::array, kLevels>&;
 
 Atoms atoms_for(ConstPlanes signal, Array gains, Windows windows, int margin) {
   require(margin >= 0 && margin % 2 == 0 && margin < kTile / 2, "margin must be even and below half a tile");
-  Atoms atoms{planes(gains, "gains", signal.height / 2, kLevels * kBands, signal.width / 2), {{}, margin, {}}};
+  Atoms atoms{planes(gains, "gains", signal.height / 2, kAny, signal.width / 2), {{}, margin, {}}};
+  require(atoms.gains.channels == kBands || atoms.gains.channels == kLevels * kBands, "gains has the wrong shape");
   for (int level = 0, side = kTile; level < kLevels; ++level, side /= 2)
     atoms.frame.windows[level] = dense(windows[level], "windows", {kPairedBands, side / kLanes, side, kLanes});
   return atoms;
@@ -143,11 +144,13 @@ py::array bind_weight_atoms(Array signal, Array gains, Windows windows, int marg
                             const std::vector<py::array>& record) {
   const ConstPlanes in = even_planes(signal, "signal");
   Atoms atoms = atoms_for(in, gains, windows, margin);
-  require(record.empty() ||
-              (record.size() == kLevels && in.channels == 1 && std::max(in.height, in.width) <= kTile - 2 * margin),
+  const size_t first = first_level(atoms.gains);
+  require(record.empty() || (record.size() == kLevels - first && in.channels == 1 &&
+                             std::max(in.height, in.width) <= kTile - 2 * margin),
           "coefficients are recorded for one tile of one channel");
-  for (size_t level = 0; level < record.size(); ++level)
-    atoms.frame.record[level] = writable(record[level], "record", {kPairedBands, kTile >> level, kTile >> level});
+  for (size_t level = first; level < first + record.size(); ++level)
+    atoms.frame.record[level] =
+        writable(record[level - first], "record", {kPairedBands, kTile >> level, kTile >> level});
   return filled(in.height, in.channels, in.width,
                 [&](Planes out) { weight_atoms(in, atoms.gains, atoms.frame, out, threads); });
 }

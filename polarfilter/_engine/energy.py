@@ -54,22 +54,22 @@ def gains(pixels: np.ndarray, means: np.ndarray, sampled: np.ndarray) -> Gains |
         pixels, means = pixels * sampled[..., None], means * sampled[..., None]
     have, want = _channel_sums(pixels), _channel_sums(means)
     missing = np.where((have > 0) & (want > 0), want - have, 0)
-    excess = np.sign(missing) * np.maximum(np.abs(missing) - TOLERANCE * np.abs(want), 0)
+    excess = np.maximum(np.abs(missing) - TOLERANCE * np.abs(want), 0)
+    sign = np.sign(missing).astype(np.float32) * (excess > 0)
     if not excess.any():
         return None
     rows, columns, share = _bright_pixels(pixels, sampled)
-    found = Gains(rows, columns, np.ones((len(rows), 3), np.float32), np.ones(3, np.float32))
-    lost = np.empty(sampled.shape, np.float32)
-    for colour in np.flatnonzero(excess):
-        sign, values = np.sign(excess[colour]), pixels[rows, columns, colour]
-        np.subtract(means[..., colour], pixels[..., colour], out=lost)
-        lost *= np.float32(sign)
-        returnable = share * np.where(values > 0, np.maximum(lost[rows, columns], 0), 0)
-        if (room := returnable.sum(dtype=np.float64)) > 0:
-            returnable *= min(1, abs(excess[colour]) / room)
-            found.of_bright[:, colour] += sign * returnable / np.where(returnable > 0, values, 1)
-            lost[rows, columns] -= returnable
-        widely_lost = _channel_sums(np.minimum(lost, np.float32(_LARGEST_SHARE * have[colour]), out=lost))
-        if (rest := widely_lost - TOLERANCE * want[colour]) > 0:
-            found.of_all[colour] += sign * rest / (have[colour] + sign * returnable.sum(dtype=np.float64))
-    return found
+    values = pixels[rows, columns]
+    returnable = share[:, None] * np.maximum(sign * (means[rows, columns] - values), 0) * (values > 0)
+    room = returnable.sum(0, np.float64)
+    returnable *= np.minimum(excess, room) / np.where(room > 0, room, 1)
+    returned = returnable.sum(0, np.float64)
+    rest = excess - returned
+    caps = (_LARGEST_SHARE * have).astype(np.float32)
+    # Few frames have a pixel that could pass its cap, and looking for one is slow.
+    if max(means.max(), pixels.max()) - min(means.min(), pixels.min()) > caps.min():
+        lost = sign * (means - pixels)
+        lost[rows, columns] -= returnable
+        rest -= _channel_sums(np.maximum(lost - caps, 0))
+    of_all = 1 + sign * np.maximum(rest, 0) / np.where(sign, have + sign * returned, 1)
+    return Gains(rows, columns, 1 + sign * returnable / np.where(values > 0, values, 1), of_all.astype(np.float32))

@@ -46,6 +46,7 @@ CORRECTION_SHARE = 5
 EDGE_GATES = 6
 
 # Gains on the atoms (atoms.hpp): for each of two levels, the orientations and then an isotropic band.
+# Shading has only the coarser level.
 ORIENTATIONS = 8
 BANDS = ORIENTATIONS + 1
 GAINS = 2 * BANDS

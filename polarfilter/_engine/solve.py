@@ -13,7 +13,7 @@ from .statistics import Statistics
 class Levels(NamedTuple):
     """Which curvelet levels are solved for."""
 
-    shading_steps: int  # Zero switches the shading levels off.
+    shading_steps: int  # Zero switches the shading level off.
     sub_pixel: bool
 
 

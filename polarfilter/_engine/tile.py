@@ -112,9 +112,9 @@ def _count_atoms(selection: model.Selection, levels: Levels, tile: Tile) -> tupl
                 columns.start // step,
                 -(-columns.stop // step),
             )
-            counts = _native.load("image").count_kept(core, left, right)
-            kept += 4 * sum(counts[: layout.BANDS]) + sum(counts[layout.BANDS :])
-            total += 5 * layout.BANDS * len(core) * (right - left)
+            served = np.repeat((4, 1), layout.BANDS)[-gains.shape[1] :]
+            kept += int(served @ _native.load("image").count_kept(core, left, right))
+            total += int(served.sum()) * len(core) * (right - left)
     return kept, total
 
 

@@ -42,7 +42,7 @@ class Network(nn.Module):
         distance = torch.arange(-2.0, 3.0) ** 2
         taps = [*(-(distance[:, None] + distance) / 2).ravel().tolist(), *[-1.5] * layout.COARSER_NEIGHBOURS]
         self.heads = {f"carrier{level}": (level, taps + [0] * (1 if level else layout.CELLS)) for level in range(4)}
-        self.heads |= {"shading_gates": (0, [1, 0]), "shading_gains": (1, [-1] * layout.GAINS)}
+        self.heads |= {"shading_gates": (0, [1, 0]), "shading_gains": (1, [-1] * layout.BANDS)}
         if sub_pixel:
             self.heads |= {
                 "edge_gates": (0, [-1] * 4 + [-0.5, 1]),

@@ -42,29 +42,35 @@ class Gather(torch.autograd.Function):
 
 
 @torch.library.custom_op("polarfilter::apply_frame", mutates_args=())
-def _apply_frame(signal: Tensor, gains: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """The C++ operator on one tile for each signal, and the coefficients of both levels on those tiles."""
+def _apply_frame(signal: Tensor, gains: Tensor) -> list[Tensor]:
+    """The C++ operator on one tile for each signal, then each level's coefficients on those tiles."""
     kernels, (count, _, side, _) = _native.load("image"), signal.shape
     frame = atoms.packed_windows(kernels.lanes), (atoms.TILE - side) // 2
-    out, fine, coarse = _empty_results(signal, gains)
+    out, *levels = _empty_results(signal, gains)
     planes, gains = signal.contiguous().numpy().reshape(count, side, 1, side), gains.transpose(1, 2).contiguous()
     for i in range(count):
-        record = [fine[i].numpy(), coarse[i].numpy()]
+        record = [level[i].numpy() for level in levels]
         out.numpy()[i, 0] = kernels.weight_atoms(planes[i], gains[i].numpy(), *frame, 1, record)[:, 0]
-    return out, fine, coarse
+    return [out, *levels]
 
 
-def _empty_results(signal: Tensor, gains: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    fine, coarse = (signal.new_empty((len(signal), layout.BANDS + 1, n, n)) for n in (atoms.TILE, atoms.TILE // 2))
-    return signal.new_empty(signal.shape), fine, coarse
+def _empty_results(signal: Tensor, gains: Tensor) -> list[Tensor]:
+    sides = (atoms.TILE, atoms.TILE // 2)[-gains.shape[1] // layout.BANDS :]
+    return [signal.new_empty(signal.shape), *(signal.new_empty((len(signal), layout.BANDS + 1, n, n)) for n in sides)]
 
 
 _apply_frame.register_fake(_empty_results)
 
 
-def _middle(coefficients: Tensor, side: int) -> Tensor:
-    inner = slice((coefficients.shape[2] - side) // 2, (coefficients.shape[2] + side) // 2)
-    return coefficients[:, : layout.BANDS, inner, inner]
+def _products(first: Tensor, second: Tensor, signal_side: int) -> Tensor:
+    """Of two sets of one level's coefficients, summed over the atoms that share a gain."""
+    side = signal_side * first.shape[2] // atoms.TILE
+    inner = slice((first.shape[2] - side) // 2, (first.shape[2] + side) // 2)
+    product = first[:, : layout.BANDS, inner, inner] * second[:, : layout.BANDS, inner, inner]
+    if side < signal_side:
+        return product
+    rows = product[:, :, ::2] + product[:, :, 1::2]
+    return rows[..., ::2] + rows[..., 1::2]
 
 
 class WeightAtoms(torch.autograd.Function):
@@ -72,18 +78,17 @@ class WeightAtoms(torch.autograd.Function):
 
     @staticmethod
     def forward(context: Any, signal: Tensor, gains: Tensor) -> Tensor:
-        out, fine, coarse = _apply_frame(signal.detach(), gains.detach())
-        context.save_for_backward(gains, fine, coarse)
+        out, *levels = _apply_frame(signal.detach(), gains.detach())
+        context.save_for_backward(gains, *levels)
         return out
 
     @staticmethod
     def backward(context: Any, gradient: Tensor) -> tuple[Tensor, Tensor]:
-        (gains, fine, coarse), side = context.saved_tensors, gradient.shape[2]
-        out, fine_gradient, coarse_gradient = _apply_frame(gradient, gains.detach())
-        product = _middle(fine, side) * _middle(fine_gradient, side)
-        rows = product[:, :, ::2] + product[:, :, 1::2]
-        of_coarse = _middle(coarse, side // 2) * _middle(coarse_gradient, side // 2)
-        return out, torch.cat([rows[..., ::2] + rows[..., 1::2], of_coarse], 1)
+        gains, *of_signal = context.saved_tensors
+        out, *of_gradient = _apply_frame(gradient, gains.detach())
+        return out, torch.cat(
+            [_products(*pair, gradient.shape[2]) for pair in zip(of_signal, of_gradient, strict=True)], 1
+        )
 
 
 def doubled(values: Tensor) -> Tensor:

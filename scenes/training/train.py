@@ -67,7 +67,7 @@ def loss_of(network: Network, batch: list[Tensor]) -> Tensor:
         # Declining the solve must cost as much as keeping every atom, or it would be the cheap way to drop them.
         declined = 1 - heads["edge_gates"][:, layout.CORRECTION_SHARE].mean()
         loss = loss + PRICE_OF_ATOMS * (share_kept(heads["edge_gains"]) + declined)
-    return loss + PRICE_OF_ATOMS / 8 * share_kept(heads["shading_gains"])
+    return loss + PRICE_OF_ATOMS / 16 * share_kept(heads["shading_gains"])
 
 
 def orthogonalised(update: Tensor) -> Tensor:

@@ -32,13 +32,14 @@ def test_training_computes_what_the_engine_does(noisy_disc, piloted):
     np.testing.assert_allclose(engine.beauty[:, 1], cells[0, 0], atol=2e-3)
 
 
-def test_gradient_of_the_gains_is_the_derivative():
+@pytest.mark.parametrize("bands", [layout.BANDS, layout.GAINS])
+def test_gradient_of_the_gains_is_the_derivative(bands):
     from scenes.training.solver import WeightAtoms
 
     torch.manual_seed(0)
     signal, probe = torch.randn(2, 1, 1, 32, 32)
-    gains = torch.rand(1, layout.GAINS, 16, 16, requires_grad=True)
-    change = torch.nn.functional.pad(torch.randn(1, layout.GAINS, 14, 14), (1, 1, 1, 1))
+    gains = torch.rand(1, bands, 16, 16, requires_grad=True)
+    change = torch.nn.functional.pad(torch.randn(1, bands, 14, 14), (1, 1, 1, 1))
     (WeightAtoms.apply(signal, gains) * probe).sum().backward()
     # The operator is linear in the gains.
     moved = WeightAtoms.apply(signal, change)

@@ -140,6 +140,7 @@ def carrier_means(cells, counts, logits):
 
 def weight_atoms(signal, gains, margin=atoms.MARGIN):
     """For a signal that fits one tile."""
+    gains = np.pad(gains, ((0, 0), (18 - gains.shape[1], 0), (0, 0)))
     height, _, width = signal.shape
     padding = np.array([(0, 0), (margin, atoms.TILE - margin - height), (margin, atoms.TILE - margin - width)])
     spectrum = np.fft.fft2(np.pad(signal.swapaxes(0, 1), padding))

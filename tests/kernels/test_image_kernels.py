@@ -154,7 +154,7 @@ def test_the_operators_curvelets_are_the_closed_forms(kernels, uniform, level):
 @pytest.mark.parametrize(("height", "width"), SIDES)
 def test_shading(kernels, uniform, height, width):
     observed, smooth, albedo, mean_albedo = (uniform(height, 3, width) ** 2 for _ in range(4))
-    gates, gains = uniform(height, 2, width), uniform(height // 2, layout.GAINS, width // 2)
+    gates, gains = uniform(height, 2, width), uniform(height // 2, layout.BANDS, width // 2)
     rest = albedo, mean_albedo, gates
     got = kernels.solve_shading(observed, smooth, observed, smooth, *rest, gains, *frame(kernels), 2, 2)
     assert_allclose(got, oracle.solve_shading(observed, smooth, *rest, gains, 2), atol=1e-5)
