@@ -9,7 +9,7 @@ from test_field_cases import SIZE, box, disc, error, grey, hinted, noise, positi
 
 from benchmarks.peers import gaussian
 from polarfilter import Accumulator, InputError, Samples, _limits, _options, _pipeline, reconstruct
-from polarfilter._engine import evaluate, turns
+from polarfilter._engine import edges, evaluate, turns
 from polarfilter._engine.statistics import summarise
 from polarfilter._tiles import Box
 
@@ -51,6 +51,17 @@ def test_weights_count_within_a_pixel_and_their_scale_does_not():
     assert_allclose(solve(keywords | {"weight": np.resize([3, 1], len(xy))}).image, 1.25, rtol=1e-4)
     keywords = hinted()
     assert_allclose(solve(keywords | {"weight": np.full(4 * 64 * 64, 1e-3)}).image, solve(keywords).image, rtol=1e-3)
+
+
+@pytest.mark.parametrize(("blur", "low", "high"), [(0, -2, -1.3), (3, 0, 1)])
+def test_depth_tells_defocus_from_focus_wherever_the_samples_fall(blur, low, high):
+    random = np.random.default_rng(0)
+    xy = np.floor(positions()) + random.random((4 * 64 * 64, 2)) * 0.999
+    depth = np.exp((xy + random.normal(0, blur, xy.shape)) @ [0.005, 0.01])
+    accumulator = Accumulator(SIZE)
+    accumulator.add(Samples(size=SIZE, xy=xy, rgb=disc(xy), depth=depth))
+    evidence = edges.find_edges(summarise(accumulator, Box(0, 0, *SIZE), 1), 1)
+    assert low < np.median(evidence[:, -1]) < high
 
 
 def test_true_positions_beat_pixel_means():
