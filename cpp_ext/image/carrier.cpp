@@ -86,22 +86,32 @@ ALWAYS_INLINE void for_taps(const Sums& sums, const Sums* coarser, int x, int y,
   }
 }
 
+// For the kLanes pixels from (x, y) on, or as many as the row has left.
+ALWAYS_INLINE void tap_weights(ConstPlanes logits, int x, int y, Vector (&weights)[kTaps]) {
+  const float* below = logits.clamped_row(y + 1) + int64_t{x} * kTaps;
+  for (int tap = 0; tap < kTaps; ++tap) {
+    __builtin_prefetch(below + tap * kLanes, 0, 2);
+    const float* logit = logits.row(y, tap) + x;
+    float padded[kLanes], weight[kLanes];
+    if (const int rest = logits.width - x; rest < kLanes) {
+      std::fill(std::copy_n(logit, rest, padded), padded + kLanes, 0.f);
+      logit = padded;
+    }
+    EACH_LANE for (int i = 0; i < kLanes; ++i) weight[i] = fast_exp(within(logit[i], -12, 12));
+    weights[tap] = load(weight);
+  }
+}
+
 // Hands write(y, channel, means) one row of each channel at a time.
 template <class Write>
 void spread(const Sums& sums, const Sums* coarser, ConstPlanes logits, int threads, Write write) {
   const int width = sums.width, whole = (width + kLanes - 1) / kLanes * kLanes;
   for_bands(sums.height, threads, [&](int first, int end) {
-    Rows taps(kTaps, whole, 0), means(sums.channels, whole, 0);
+    Rows means(sums.channels, whole, 0);
     for (int y = first; y < end; ++y) {
-      for (int tap = 0; tap < kTaps; ++tap) {
-        const float* logit = logits.row(y, tap);
-        float* weight = taps[tap];
-        EACH_LANE for (int x = 0; x < width; ++x) weight[x] = fast_exp(within(logit[x], -12, 12));
-      }
       for (int x = 0; x < width; x += kLanes) {
-        logits.prefetch_part(y + 1, x, kLanes);
         Vector weights[kTaps];
-        UNROLLED for (int tap = 0; tap < kTaps; ++tap) weights[tap] = load(taps[tap] + x);
+        tap_weights(logits, x, y, weights);
         const auto gather = [&](int channel) {
           Vector partial[4] = {};
           for_taps(sums, coarser, x, y, channel,

@@ -57,9 +57,20 @@ void fetch_row(ConstPlanes input, const Stage& stage, int y, int width, Place to
   }
 }
 
+// Walks over the rows that will be fetched next, so that they arrive while the products keep the processor busy.
+struct Lookahead {
+  static constexpr int kLinesPerChannel = 2;
+  const float* next = nullptr;
+  int64_t step = 0;
+
+  ALWAYS_INLINE void advance() {
+    UNROLLED for (int line = 0; line < kLinesPerChannel; ++line) __builtin_prefetch(next, 0, 2), next += step;
+  }
+};
+
 // One run of kOutputs channels, from `first` on, under kTaps weights side by side.
 template <int kTaps>
-void convolve_run(Place from, const Layer& layer, int first, Place to, int columns) {
+Lookahead convolve_run(Place from, const Layer& layer, int first, Place to, int columns, Lookahead ahead) {
   Vector sums[kOutputs][kSpan];
   UNROLLED for (int o = 0; o < kOutputs; ++o) {
     const float bias = kTaps == 1 ? layer.biases[first + o] : 0;
@@ -70,6 +81,7 @@ void convolve_run(Place from, const Layer& layer, int first, Place to, int colum
   const float* source = from.start - kTaps / 2;
   for (int c = 0; c < layer.inputs; ++c, source += from.stride) {
     __builtin_prefetch(weights + 256), __builtin_prefetch(weights + 272);
+    if (kTaps > 1) ahead.advance();
     UNROLLED for (int tap = 0; tap < kTaps; ++tap, weights += kOutputBlock) {
       Vector values[kSpan];
       UNROLLED for (int v = 0; v < kSpan; ++v) values[v] = load(source + tap + v * kLanes);
@@ -92,11 +104,14 @@ void convolve_run(Place from, const Layer& layer, int first, Place to, int colum
   if (layer.activation == Activation::kGate) write([](Vector x) { return gate(x); });
   if (layer.activation == Activation::kNone) write([](Vector x) { return x; });
   for (int o = 0; columns < kRun && o < channels; ++o) std::copy_n(spare[o], columns, target + o * to.stride);
+  return ahead;
 }
 
 template <int kTaps>
-void apply(const Layer& layer, Place from, Place to, int columns = kRun) {
-  for (int first = 0; first < layer.outputs; first += kOutputs) convolve_run<kTaps>(from, layer, first, to, columns);
+Lookahead apply(const Layer& layer, Place from, Place to, int columns = kRun, Lookahead ahead = {}) {
+  for (int first = 0; first < layer.outputs; first += kOutputs)
+    ahead = convolve_run<kTaps>(from, layer, first, to, columns, ahead);
+  return ahead;
 }
 
 // Winograd's F(4, 3) down the columns: four rows of output from six products of rows, where twelve are the plain way.
@@ -145,6 +160,7 @@ class Band {
     prepare(first - 1), prepare(first);
     for (int y = first; y < end; y += kRows) {
       for (int i = 1; i <= kRows; ++i) prepare(y + i);
+      look_ahead_to(y + kRows + 1, std::min(y + 2 * kRows, end) + 1);
       for (int x = 0; x < width_; x += kRun) {
         main_layer(x, y);
         for (int i = 0; i < std::min(kRows, end - y); ++i) finish(products_.at(i), x, y + i);
@@ -165,6 +181,13 @@ class Band {
       apply<1>(*stage_.before, fetched_.at(0, x), window_row(y, x), std::min(kRun, width_ - x));
   }
 
+  void look_ahead_to(int first, int end) {
+    const int scale = stage_.halve ? 2 : 1, rows = scale * std::max(std::min(end, height_) - first, 0);
+    const int64_t runs = (width_ + kRun - 1) / kRun, blocks = (stage_.main.outputs + kOutputs - 1) / kOutputs;
+    const int64_t steps = runs * kProducts * blocks * stage_.main.inputs * Lookahead::kLinesPerChannel;
+    ahead_ = {input_.clamped_row(scale * first), std::min<int64_t>(rows * input_.row_stride / steps + 1, 16)};
+  }
+
   void main_layer(int x, int y) {
     Place rows[kProducts];
     for (int i = 0; i < kProducts; ++i) rows[i] = window_row(y - 1 + i, x);
@@ -172,7 +195,7 @@ class Band {
     Layer product = stage_.main;
     product.activation = Activation::kNone;
     for (int i = 0; i < kProducts; ++i) {
-      apply<3>(product, mixed_.at(i, 1), products_.at(i));
+      ahead_ = apply<3>(product, mixed_.at(i, 1), products_.at(i), kRun, ahead_);
       product.weights +=
           int64_t{(product.outputs + kOutputBlock - 1) / kOutputBlock} * product.inputs * 3 * kOutputBlock;
     }
@@ -199,6 +222,7 @@ class Band {
   const std::vector<Planes>& outputs_;
   int height_, width_;
   Scratch fetched_, window_, mixed_, products_, after_;
+  Lookahead ahead_;
 };
 
 }  // namespace

@@ -67,7 +67,8 @@ def gains(pixels: np.ndarray, means: np.ndarray, sampled: np.ndarray) -> Gains |
     rest = excess - returned
     caps = (_LARGEST_SHARE * have).astype(np.float32)
     # Few frames have a pixel that could pass its cap, and looking for one is slow.
-    if max(means.max(), pixels.max()) - min(means.min(), pixels.min()) > caps.min():
+    ordered = ((1, means, pixels), (-1, pixels, means))
+    if any(more.max() - less.min() > caps.min() for way, more, less in ordered if way in sign):
         lost = sign * (means - pixels)
         lost[rows, columns] -= returnable
         rest -= _channel_sums(np.maximum(lost - caps, 0))
