@@ -20,7 +20,7 @@ from .examples import Examples
 from .network import Network
 from .solver import reconstruct
 
-WIDTHS = {"full": (32, 48, 64, 80), "small": (16, 24, 32, 32)}
+WIDTHS = {"full": (32, 48, 64, 80), "small": (16, 16, 24, 32)}
 BATCH = 8
 MATRIX_RATE, OTHER_RATE, DECAY = 0.007, 0.002, 0.03
 # In units of the loss, where 0.23 is one decibel.
