@@ -104,7 +104,7 @@ def frame() -> None:
         name: functools.partial(polarfilter.reconstruct, samples, quality=name, threads=2)
         for name in ("fast", "balanced", "high")
     }
-    times = in_turn({"OIDN high": lambda: peers.denoise(*means), **runs})
+    times = in_turn({"OIDN high": lambda: peers.denoise(*means), **runs}, 7)
     oidn = times["OIDN high"]
     peers.print_table(["", "Seconds", "Of OIDN's time"], [[name, spent, spent / oidn] for name, spent in times.items()])
 
@@ -117,7 +117,7 @@ def frame() -> None:
 
     read = seconds(lambda: [values.max() for name, values in fields.items() if name != "size"], 3)
     add = seconds(lambda: polarfilter.Accumulator(FRAME, threads=2).add(samples), 3)
-    one, two = in_turn({str(n): functools.partial(runs["balanced"], threads=n) for n in (1, 2)}, 2).values()
+    one, two = in_turn({str(n): functools.partial(runs["balanced"], threads=n) for n in (1, 2)}, 5).values()
     same = np.array_equal(runs["balanced"](threads=1).image, runs["balanced"]().image)
     print(f"Accumulating takes {add:.2f} s, {add / read:.1f} times one plain read ({read:.2f} s).")
     bits = "the same" if same else "OTHER"
