@@ -34,6 +34,7 @@ def join(size: tuple[int, int], pieces: Iterable[Piece]) -> Piece:
         whole.never_negative &= piece.never_negative
         whole.atoms_kept += piece.atoms_kept
         whole.atoms_total += piece.atoms_total
+        del piece  # The next tile needs its memory.
     assert whole is not None
     return whole
 

@@ -30,7 +30,10 @@ RECIPES = {
 
 @dataclasses.dataclass
 class Piece:
-    """The solved core of a tile, as (rows, columns, channels): pixels, or 2x2 cells to each."""
+    """The solved core of a tile, as (rows, columns, channels): pixels, or 2x2 cells to each.
+
+    It holds views of the tile's large arrays, so whoever keeps a piece copies it.
+    """
 
     box: Box
     colours: np.ndarray  # The beauty, then each layer.
@@ -58,7 +61,9 @@ def solve(accumulator: Accumulator, tile: Tile, recipe: Recipe, keep_cells: bool
             total += turn.undo(planes)
         del selection
     assert total is not None
-    image = _core(total, tile, 1 + keep_cells) * np.float32(1 / len(recipe.turns))
+    if len(recipe.turns) > 1:
+        total *= np.float32(1 / len(recipe.turns))
+    image = _core(total, tile, 1 + keep_cells)
     colours, alpha = (image[..., :-1], image[..., -1].clip(0, 1)) if has_alpha else (image, None)
     return _finished(colours, alpha, statistics, tile, atoms)
 
@@ -138,4 +143,4 @@ def _finished(
         )
     finish.clip_negatives(pixels, never_negative)
     colours = finish.match_cells(colours, pixels, never_negative) if has_cells else pixels
-    return Piece(tile.core, colours, alpha, counts > 0, means[..., :3].copy("K"), never_negative, *atoms)
+    return Piece(tile.core, colours, alpha, counts > 0, means[..., :3], never_negative, *atoms)

@@ -1,5 +1,6 @@
 """Shares one frame's tiles among workers. Each reads the whole input, and keeps only the samples of its block."""
 
+import copy
 import dataclasses
 import itertools
 import math
@@ -77,7 +78,7 @@ def _solve_block(job: Job, tiles: list[Tile]) -> _Solved:
     for chunk in source.chunks():
         accumulator.add(chunk)
     try:
-        pieces = [_pipeline.solve_tile(accumulator, tile, job.settings, threads) for tile in tiles]
+        pieces = [copy.deepcopy(_pipeline.solve_tile(accumulator, tile, job.settings, threads)) for tile in tiles]
     finally:
         _native.load("image").release_memory()
     return _Solved(pieces, accumulator.tally, source.header, source.notes)
