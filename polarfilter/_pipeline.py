@@ -77,7 +77,7 @@ def reconstruct(
             _native.load("image").release_memory()
         report(1.0)
 
-    result = assemble(accumulator.size, pieces(), settings, accumulator._tally)
+    result = assemble(accumulator.size, pieces(), settings, accumulator._tally, threads)
     return dataclasses.replace(result, seconds=time.perf_counter() - start)
 
 
@@ -87,12 +87,14 @@ def solve_tile(accumulator: Accumulator, part: _tiles.Tile, settings: Settings, 
     )
 
 
-def assemble(size: tuple[int, int], pieces: Iterable[Piece], settings: Settings, tally: Tally) -> Result:
+def assemble(
+    size: tuple[int, int], pieces: Iterable[Piece], settings: Settings, tally: Tally, threads: int = 1
+) -> Result:
     start = time.perf_counter()
     _require_samples(tally)
-    whole = frame.join(size, pieces)
+    whole = frame.join(size, pieces, threads)
     frame.fill_large_holes(whole)
-    frame.restore_mean(whole)
+    frame.restore_mean(whole, threads)
     if settings.needs_cells:
         frame.filter_pixels(whole, output_size(size, settings.scale), settings.filter)
     image, *layers = (np.ascontiguousarray(part) for part in np.split(whole.colours, 1 + len(tally.layers), 2))

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .bands import over_bands
+
 # A mean closer than this is left alone, so that most frames cost one sum.
 TOLERANCE = 0.007
 # Pixels begin to count as bright at the first of these multiples of the typical brightness, and do fully at the second.
@@ -37,18 +39,23 @@ def _channel_sums(image: np.ndarray) -> np.ndarray:
     return image.sum(0).sum(0, np.float64)
 
 
-def _bright_pixels(pixels: np.ndarray, sampled: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _bright_pixels(pixels: np.ndarray, sampled: np.ndarray, threads: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Their rows, their columns, and how fully each counts as bright."""
-    brightness = pixels[..., 0] + pixels[..., 1]
-    brightness += pixels[..., 2]
-    np.maximum(brightness, 0, out=brightness)
-    typical = (np.sqrt(brightness).sum() / np.float32(np.count_nonzero(sampled))) ** 2
+    brightness = np.empty(pixels.shape[:2], np.float32)
+
+    def row_sums_of_roots(rows: slice) -> np.ndarray:
+        band = np.add(pixels[rows, :, 0], pixels[rows, :, 1], out=brightness[rows])
+        band += pixels[rows, :, 2]
+        return np.sqrt(np.maximum(band, 0, out=band)).sum(1)
+
+    roots = np.concatenate(over_bands(row_sums_of_roots, len(pixels), pixels.size, threads))
+    typical = (roots.sum() / np.float32(np.count_nonzero(sampled))) ** 2
     low, high = (multiple * typical for multiple in _BRIGHT)
     rows, columns = np.divmod(np.flatnonzero(brightness > low), pixels.shape[1])
     return rows, columns, np.minimum((brightness[rows, columns] - low) / (high - low), 1)
 
 
-def gains(pixels: np.ndarray, means: np.ndarray, sampled: np.ndarray) -> Gains | None:
+def gains(pixels: np.ndarray, means: np.ndarray, sampled: np.ndarray, threads: int) -> Gains | None:
     """For the (height, width, 3) `pixels`, or None if they need none. `means` are those of the samples."""
     if not sampled.all():
         pixels, means = pixels * sampled[..., None], means * sampled[..., None]
@@ -58,7 +65,7 @@ def gains(pixels: np.ndarray, means: np.ndarray, sampled: np.ndarray) -> Gains |
     sign = np.sign(missing).astype(np.float32) * (excess > 0)
     if not excess.any():
         return None
-    rows, columns, share = _bright_pixels(pixels, sampled)
+    rows, columns, share = _bright_pixels(pixels, sampled, threads)
     values = pixels[rows, columns]
     returnable = share[:, None] * np.maximum(sign * (means[rows, columns] - values), 0) * (values > 0)
     room = returnable.sum(0, np.float64)

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._tiles import Box
 from . import energy, finish
+from .bands import over_bands
 from .evaluate import evaluate
 from .holes import fill_holes
 from .tile import Piece
@@ -14,7 +15,7 @@ from .tile import Piece
 _HOLE_REACH = 4
 
 
-def join(size: tuple[int, int], pieces: Iterable[Piece]) -> Piece:
+def join(size: tuple[int, int], pieces: Iterable[Piece], threads: int) -> Piece:
     box, whole = Box(0, 0, *size), None
     for piece in pieces:
         scale, channels = len(piece.colours) // piece.box.height, piece.colours.shape[2]
@@ -24,19 +25,28 @@ def join(size: tuple[int, int], pieces: Iterable[Piece]) -> Piece:
             colours, sampled = np.empty((*shape, channels), np.float32), np.empty(size[::-1], bool)
             means = np.empty((box.height, 3, box.width), np.float32).swapaxes(1, 2)
             whole = Piece(box, colours, alpha, sampled, means, np.ones(channels, bool), 0, 0)
-        part = piece.box.within(box, scale)
-        for channel in range(channels):  # Pieces are planar in memory, and NumPy copies them fastest so.
-            whole.colours[*part, channel] = piece.colours[..., channel]
-        if whole.alpha is not None:
-            whole.alpha[part] = piece.alpha
-        whole.sampled[piece.box.within(box)] = piece.sampled
-        whole.means[piece.box.within(box)] = piece.means
+        _place(piece, whole, scale, threads)
         whole.never_negative &= piece.never_negative
         whole.atoms_kept += piece.atoms_kept
         whole.atoms_total += piece.atoms_total
         del piece  # The next tile needs its memory.
     assert whole is not None
     return whole
+
+
+def _place(piece: Piece, whole: Piece, scale: int, threads: int) -> None:
+    part, pixels = piece.box.within(whole.box, scale), piece.box.within(whole.box)
+
+    def copy(rows: slice) -> None:
+        cells = slice(scale * rows.start, scale * rows.stop)
+        for channel in range(piece.colours.shape[2]):  # Pieces are planar in memory, and NumPy copies them fastest so.
+            whole.colours[part][cells, :, channel] = piece.colours[cells, :, channel]
+        whole.means[pixels][rows] = piece.means[rows]
+
+    over_bands(copy, piece.box.height, piece.colours.size, threads)
+    whole.sampled[pixels] = piece.sampled
+    if whole.alpha is not None:
+        whole.alpha[part] = piece.alpha
 
 
 def fill_large_holes(whole: Piece) -> None:
@@ -51,10 +61,10 @@ def fill_large_holes(whole: Piece) -> None:
             whole.alpha[:] = fill_holes(whole.alpha[:, None], known)[:, 0]
 
 
-def restore_mean(whole: Piece) -> None:
+def restore_mean(whole: Piece, threads: int) -> None:
     beauty = whole.colours[..., :3]
     pixels = beauty if len(beauty) == whole.box.height else finish.pixels_of(beauty)
-    if (gains := energy.gains(pixels, whole.means, whole.sampled)) is not None:
+    if (gains := energy.gains(pixels, whole.means, whole.sampled, threads)) is not None:
         gains.apply(whole.colours, len(beauty) // whole.box.height)
 
 

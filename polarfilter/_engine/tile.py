@@ -9,6 +9,7 @@ from .. import _native
 from .._accumulator import Accumulator
 from .._tiles import Box, Tile
 from . import finish, layout, model
+from .bands import over_bands
 from .edges import find_edges
 from .solve import Levels, Solver, pixel_means_of
 from .statistics import Statistics, summarise
@@ -65,7 +66,7 @@ def solve(accumulator: Accumulator, tile: Tile, recipe: Recipe, keep_cells: bool
         total *= np.float32(1 / len(recipe.turns))
     image = _core(total, tile, 1 + keep_cells)
     colours, alpha = (image[..., :-1], image[..., -1].clip(0, 1)) if has_alpha else (image, None)
-    return _finished(colours, alpha, statistics, tile, atoms)
+    return _finished(colours, alpha, statistics, tile, atoms, threads)
 
 
 def _pixels(planes: np.ndarray, are_cells: bool, threads: int) -> np.ndarray:
@@ -124,10 +125,16 @@ def _count_atoms(selection: model.Selection, levels: Levels, tile: Tile) -> tupl
 
 
 def _finished(
-    colours: np.ndarray, alpha: np.ndarray | None, statistics: Statistics, tile: Tile, atoms: tuple[int, int]
+    colours: np.ndarray,
+    alpha: np.ndarray | None,
+    statistics: Statistics,
+    tile: Tile,
+    atoms: tuple[int, int],
+    threads: int,
 ) -> Piece:
     own, layers = statistics.own, None
-    lowest = own[:, layout.CELL_RGB].reshape(len(own), 3, -1).min(2).min(0)
+    cells = own[:, layout.CELL_RGB].reshape(len(own), 3, -1)
+    lowest = np.min(over_bands(lambda rows: cells[rows].min(2).min(0), len(cells), cells.size, threads), 0)
     if statistics.extras is not None and colours.shape[2] > 3:
         layers = statistics.extras[:, layout.CELLS * (alpha is not None) :]
         lowest = np.r_[lowest, layers.reshape(len(own), colours.shape[2] - 3, -1).min((0, 2))]
@@ -141,6 +148,6 @@ def _finished(
         pixels += finish.yield_to_samples(
             pixels, means, counts, _core(own[:, layout.SHADING_NOISE, None], tile)[..., 0]
         )
-    finish.clip_negatives(pixels, never_negative)
+    over_bands(lambda rows: finish.clip_negatives(pixels[rows], never_negative), len(pixels), pixels.size, threads)
     colours = finish.match_cells(colours, pixels, never_negative) if has_cells else pixels
     return Piece(tile.core, colours, alpha, counts > 0, means[..., :3], never_negative, *atoms)

@@ -9,7 +9,7 @@ from test_field_cases import SIZE, box, disc, error, grey, hinted, noise, positi
 
 from benchmarks.peers import gaussian
 from polarfilter import Accumulator, InputError, Samples, _limits, _options, _pipeline, reconstruct
-from polarfilter._engine import edges, evaluate, turns
+from polarfilter._engine import bands, edges, evaluate, turns
 from polarfilter._engine.statistics import summarise
 from polarfilter._tiles import Box
 
@@ -25,6 +25,15 @@ def test_chunks_and_threads_change_no_bit(cuts, threads):
     parts = {name: np.split(rows, sorted(cuts)) for name, rows in keywords.items()}
     chunks = (Samples(size=SIZE, **{name: parts[name][i] for name in parts}) for i in range(len(cuts) + 1))
     assert_array_equal(reconstruct(chunks, threads=threads).image, solve(keywords, threads=1).image)
+
+
+@pytest.mark.parametrize("scale", [1, 2])
+def test_numpy_passes_shared_among_threads_change_no_bit(monkeypatch, scale):
+    keywords = hinted()
+    keywords["rgb"] = keywords["rgb"].copy()
+    keywords["rgb"][::97] *= 300  # Fireflies, so that energy has to be given back.
+    monkeypatch.setattr(bands, "_SMALLEST_BAND", 1)
+    assert_array_equal(*(solve(keywords, scale=scale, threads=threads).image for threads in (1, 7)))
 
 
 def test_an_accumulator_can_be_solved_and_added_to():
