@@ -88,6 +88,7 @@ ALWAYS_INLINE void for_taps(const Sums& sums, const Sums* coarser, int x, int y,
 
 // For the kLanes pixels from (x, y) on, or as many as the row has left.
 ALWAYS_INLINE void tap_weights(ConstPlanes logits, int x, int y, Vector (&weights)[kTaps]) {
+  // The next row is asked for a line at a time: the burst of prefetch_part would stall here.
   const float* below = logits.clamped_row(y + 1) + int64_t{x} * kTaps;
   for (int tap = 0; tap < kTaps; ++tap) {
     __builtin_prefetch(below + tap * kLanes, 0, 2);
