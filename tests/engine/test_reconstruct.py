@@ -32,6 +32,7 @@ def test_numpy_passes_shared_among_threads_change_no_bit(monkeypatch, scale):
     keywords = hinted()
     keywords["rgb"] = keywords["rgb"].copy()
     keywords["rgb"][::97] *= 300  # Fireflies, so that energy has to be given back.
+    keywords["rgb"][np.hypot(*(keywords["xy"] - 20).T) < 4] *= 30  # A lamp, whose pixels take some of it.
     monkeypatch.setattr(bands, "_SMALLEST_BAND", 1)
     assert_array_equal(*(solve(keywords, scale=scale, threads=threads).image for threads in (1, 7)))
 
