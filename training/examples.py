@@ -22,10 +22,13 @@ from .views import FIELDS, PASSES, VIEW_SIDE
 
 PATCH = 56
 # How often each kind of view is drawn, and each kind of input.
-VIEW_SHARES = {"room": 0.68, "open": 0.14, "drawing": 0.18}
-INPUT_SHARES = {"plain": 0.7, "uneven": 0.1, "averaged": 0.2}
+VIEW_SHARES = {"room": 0.62, "open": 0.18, "drawing": 0.2}
+INPUT_SHARES = {"plain": 0.64, "uneven": 0.08, "averaged": 0.19, "converged": 0.09}
+ORDINARY = ("averaged", "converged")
+# A converged image averages every stored sample, and keeps between these parts of their noise.
+CONVERGED_NOISE = (0.2, 1.4)
 DRAFTED_SHARE = 0.45
-PAINTED_SHARE = 0.16
+PAINTED_SHARE = 0.19
 FIREFLY_SHARE = 0.04
 REMEMBERED = 250
 STARTS = np.cumsum((0, *PASSES))
@@ -62,6 +65,7 @@ class Example(NamedTuple):
     features: Features
     network_input: np.ndarray  # With its channels last, which is how the network reads fastest.
     target: np.ndarray  # (2, 3, rows, columns) cells: the cleaned reference, and the raw one.
+    samples: float  # In a pixel, as far as the noise goes. An ordinary image does not state them.
 
 
 def choose_samples(random: Generator, stored_count: int) -> np.ndarray:
@@ -133,9 +137,9 @@ def liveliness(reference: Path) -> float:
 
 
 def averaged(
-    random: Generator, fields: dict[str, np.ndarray], target: np.ndarray
+    random: Generator, fields: dict[str, np.ndarray], target: np.ndarray, noise: float
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """What an ordinary image holds of the same samples, and its target.
+    """What an ordinary image holds of the same samples, with that part of their `noise`, and its target.
 
     Its pixel filter is the box; or a wider one that was sampled, so that the noise stays white; or one that spread it.
     """
@@ -167,9 +171,11 @@ def averaged(
         spread = ("rgb", "albedo", "normal") if random.random() < 0.75 else ("rgb",)
         means |= {name: filtered(means[name], (0, 1)) for name in spread if name in means}
     elif count > 1 and random.random() < 0.25:
-        means["variance"] = (torch.from_numpy(rows["rgb"]).mean(-1).var(2) / count).numpy()
+        means["variance"] = (torch.from_numpy(rows["rgb"]).mean(-1).var(2) / count).numpy() * noise**2
     means["xy"] = np.indices((PATCH, PATCH))[::-1].transpose(1, 2, 0) + 0.5
     target = filtered(target.reshape(PATCH, 2, PATCH, 2, *target.shape[2:]), (0, 2)).reshape(target.shape)
+    exact = target[:, :, 0].reshape(PATCH, 2, PATCH, 2, 3).mean((1, 3))
+    means["rgb"] = means["rgb"] + (1 - noise) * (exact - means["rgb"])
     return {name: values.reshape(PATCH**2, -1) for name, values in means.items()}, target
 
 
@@ -195,16 +201,17 @@ class Examples:
         }
 
     def batch(self, count: int) -> list[torch.Tensor]:
-        """The network's input, the target, and the fields of a `Colour`. Each example is scored in one colour.
+        """The network's input, the target, the samples, and the fields of a `Colour`. Each is scored in one colour.
 
         Half are new. The others return from the last few hundred, most often in another colour.
         """
         examples = [self.example() for _ in range(count // 2 if len(self.recent) > REMEMBERED else count)]
         self.recent += examples
         examples += [self.recent.pop(self.random.integers(REMEMBERED)) for _ in range(count - len(examples))]
+        colours = self.random.integers(3, size=count)
         arrays = [
-            (example.network_input, example.target[:, colour], *colour_of(example.statistics, example.features, colour))
-            for example, colour in zip(examples, self.random.integers(3, size=count), strict=True)
+            (planes, target[:, colour], samples, *colour_of(statistics, features, colour))
+            for (statistics, features, planes, target, samples), colour in zip(examples, colours, strict=True)
         ]
         return [torch.from_numpy(np.array(parts, np.float32, order="C")) for parts in zip(*arrays, strict=True)]
 
@@ -226,8 +233,10 @@ class Examples:
         target = target[:: 1 - 2 * look.flip_y, :: 1 - 2 * look.flip_x].swapaxes(0, look.swap)
         if random.random() < PAINTED_SHARE:
             target = target * paint(random, fields, np.ones_like(target[:, :, 0]))[:, :, None]
-        if kind == "averaged":
-            fields, target = averaged(random, fields, target)
+        noise = min(np.exp(random.uniform(*np.log(CONVERGED_NOISE))), 1) if kind == "converged" else 1
+        samples = len(fields["xy"]) / (PATCH * noise) ** 2
+        if kind in ORDINARY:
+            fields, target = averaged(random, fields, target, noise)
         statistics = targets.statistics_of(fields, PATCH)
         features = compute_features(statistics, 1)
         if self.takes_draft and random.random() < DRAFTED_SHARE:
@@ -237,11 +246,11 @@ class Examples:
             (PATCH, PATCH, (FEATURE_WITH_DRAFT if self.takes_draft else FEATURE).planes), np.float32
         )
         network_input[..., : features.planes.shape[1]] = features.planes.swapaxes(1, 2)
-        return Example(statistics, features, network_input, target.transpose(2, 3, 0, 1))
+        return Example(statistics, features, network_input, target.transpose(2, 3, 0, 1), samples)
 
     def fields(self, rows: np.ndarray, look: Look, kind: str) -> dict[str, np.ndarray]:
         random = self.random
-        chosen = choose_samples(random, rows.shape[2])
+        chosen = np.arange(rows.shape[2]) if kind == "converged" else choose_samples(random, rows.shape[2])
         counts = uneven(random, len(chosen)) if kind == "uneven" and len(chosen) > 1 else len(chosen)
         fields = gather(rows, chosen, look, counts)
         if random.random() < 0.05:
@@ -256,11 +265,11 @@ class Examples:
             rare = random.integers(len(fields["rgb"]), size=random.integers(1, 5))
             fields["rgb"][rare] *= np.exp(random.uniform(np.log(100), np.log(3e4), (len(rare), 1)))
         hints = self.pick(HINT_SHARES, self.evenness)
-        if kind == "averaged" and "depth" in hints and random.random() < 0.6:
+        if kind in ORDINARY and "depth" in hints and random.random() < 0.6:
             hints = ("albedo", "normal")
         fields = {name: fields[name] for name in ("xy", "rgb", *hints)}
         spare = np.setdiff1d(np.arange(STARTS[2], STARTS[4]), chosen)[: random.choice([16, 32])]
-        if hints and len(spare) and kind != "averaged" and random.random() < (0.6 if kind == "uneven" else 0.06):
+        if hints and len(spare) and kind not in ORDINARY and random.random() < (0.6 if kind == "uneven" else 0.06):
             rays = gather(rows, spare, look, len(spare))
             fields |= {f"hint_{name}": rays[name] for name in ("xy", *hints)}
         return fields

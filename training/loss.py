@@ -56,11 +56,11 @@ def share_kept(gains: Tensor) -> Tensor:
 
 def loss_of(network: Network, batch: list[Tensor]) -> Tensor:
     """Like PSNR, the logarithm weighs examples alike whatever their noise. A floor holds back the easiest."""
-    features, targets, *planes = batch
+    features, targets, samples, *planes = batch
     given, heads = Colour(*planes), network(features.permute(0, 3, 1, 2))
     pixels, cells = reconstruct(given, heads)
     target, raw_target = functional.avg_pool2d(targets, 2).split(1, 1)
-    floor = 2e-4 * given.cell_count.sum(1).mean((1, 2)) ** -0.75
+    floor = 2e-4 * samples**-0.75
     image = pixels if cells is None else functional.avg_pool2d(cells, 2)
     loss = (squared_error(image, target) + block_error(image, raw_target) + floor).log().mean()
     if cells is not None:

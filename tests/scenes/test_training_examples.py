@@ -17,7 +17,7 @@ def folder(tmp_path_factory):
 
 
 @pytest.mark.parametrize("painted", [0, 1])
-@pytest.mark.parametrize("kind", ["plain", "averaged"])
+@pytest.mark.parametrize("kind", ["plain", "averaged", "converged"])
 def test_the_target_lies_on_the_samples(folder, monkeypatch, kind, painted):
     monkeypatch.setattr(examples, "INPUT_SHARES", {kind: 1})
     monkeypatch.setattr(examples, "PAINTED_SHARE", painted)
