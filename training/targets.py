@@ -55,7 +55,8 @@ def cleaned(reference: np.ndarray, model: Model) -> np.ndarray:
     statistics, cells = statistics_of(fields, VIEW_SIDE), []
     for turn in FOUR_TURNS:
         turned = turn.statistics(statistics)
-        features = compute_features(turned, 1)
+        draft = np.ascontiguousarray(turn.planes(pixel_means(np.mean(cells, 0)))) if cells else None
+        features = compute_features(turned, 1, draft)
         cells.append(turn.undo(Solver(turned, features, model.select(features.planes, 1), Levels(2, True), 1).beauty))
     return np.mean(cells, 0).clip(0).swapaxes(1, 2)
 
