@@ -5,7 +5,6 @@ python -m benchmarks.edges drawings rooms grid atoms picture cost
 """
 
 import argparse
-import contextlib
 import functools
 import subprocess
 import sys
@@ -19,11 +18,10 @@ import numpy as np
 from PIL import Image
 
 import polarfilter
-from polarfilter._engine.edges import curvelets, pilot
-from polarfilter._engine.finish import pixels_of
+from polarfilter._engine import edges
 from polarfilter._pictures.metrics import decibels, tone_mapped
 from polarfilter._pictures.sheet import Sheet
-from training.views import CELL_SIDE, PASSES, VIEW_SIDE
+from training.views import CELL_SIDE, PASSES, VIEW_SIDE, pixels_of
 
 from . import peers, speed
 
@@ -96,11 +94,8 @@ def up_to(stage: int, samples: Fields, **options: Any) -> polarfilter.Result:
     """With the later of STAGES switched off."""
     accumulator = polarfilter.Accumulator(samples["size"], threads=1, keep=np.inf if stage else 0)
     accumulator.add(polarfilter.Samples(**samples))
-    with contextlib.ExitStack() as switches:
-        if stage < 2:
-            switches.enter_context(mock.patch.object(pilot, "MOST_PATCHES", 0))
-        if stage < 3:
-            switches.enter_context(mock.patch.object(curvelets, "SWEEPS", 0))
+    usual, off = edges.rules_for, {"most_patches": 0} if stage < 2 else {"sweeps": 0} if stage < 3 else {}
+    with mock.patch.object(edges, "rules_for", lambda grids: usual(grids)._replace(**off)):
         return polarfilter.reconstruct(accumulator, threads=1, **options)
 
 

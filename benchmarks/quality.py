@@ -18,8 +18,7 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 import polarfilter
-from polarfilter._engine import atoms, tile
-from polarfilter._engine.solver import Levels
+from polarfilter._engine import tile
 from polarfilter._pictures.metrics import psnr, tone_mapped
 from training import score
 
@@ -48,26 +47,17 @@ def as_ordinary_image(samples: Mapping[str, Any]) -> np.ndarray:
     return from_pixels(**{name: peers.pixel_means(samples, name) for name in ("rgb", "albedo", "normal")})
 
 
-def with_levels(samples: Mapping[str, Any], levels: Levels) -> np.ndarray:
-    with mock.patch.dict(tile.RECIPES, balanced=tile.RECIPES["balanced"]._replace(levels=levels)):
-        return ours(samples)
-
-
-def with_window(samples: Mapping[str, Any], window: str) -> np.ndarray:
-    with mock.patch.object(atoms, "packed_windows", functools.partial(atoms.packed_windows, window=window)):
+def with_recipe(samples: Mapping[str, Any], **changes: int) -> np.ndarray:
+    with mock.patch.object(tile, "recipe_for", return_value=tile.recipe_for("balanced")._replace(**changes)):
         return ours(samples)
 
 
 QUALITIES: dict[str, Method] = {name: functools.partial(ours, quality=name) for name in ("fast", "balanced", "high")}
 ABLATIONS: dict[str, Method] = {
-    "no curvelets": functools.partial(with_levels, levels=Levels(0, False)),
-    "no sub-pixel levels": functools.partial(
-        with_levels, levels=tile.RECIPES["balanced"].levels._replace(sub_pixel=False)
-    ),
-    "no shading level": functools.partial(
-        with_levels, levels=tile.RECIPES["balanced"].levels._replace(shading_steps=0)
-    ),
-    "Meyer window": functools.partial(with_window, window="meyer"),
+    "no curvelets": functools.partial(with_recipe, shading_steps=0, sub_pixel=False),
+    "no sub-pixel levels": functools.partial(with_recipe, sub_pixel=False),
+    "no shading level": functools.partial(with_recipe, shading_steps=0),
+    "each colour": functools.partial(with_recipe, each_colour=True),
 }
 
 

@@ -5,10 +5,9 @@
 #include <atomic>
 #include <cstdint>
 #include <exception>
+#include <functional>
+#include <memory>
 #include <mutex>
-#include <system_error>
-#include <thread>
-#include <vector>
 
 #if defined(__x86_64__)
 #include <xmmintrin.h>
@@ -27,6 +26,22 @@ class FlushDenormals {
 #endif
 };
 
+// While one lives, the loops of the thread that made it keep their helpers, where each would start its own.
+// None outlives a call, so a host program may fork or unload the library between calls.
+class Team {
+ public:
+  Team();
+  ~Team();
+
+  // Calls work() here and on up to `threads` - 1 helpers, which may come too late to join. It must not throw.
+  static void share(int64_t tasks, int threads, const std::function<void()>& work);
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+  Team* outer_;
+};
+
 // Like parallel_for, but each thread has a task of its own from make_task(), which may hold a workspace.
 // This is in place of thread_local, which MinGW may free before its destructor runs.
 template <class MakeTask>
@@ -34,24 +49,17 @@ void parallel_for_own_tasks(int64_t count, int threads, MakeTask make_task) {
   std::atomic<int64_t> next{0};
   std::exception_ptr failure;
   std::mutex failure_lock;
-  auto work = [&] {
+  Team::share(count, threads, [&] {
     [[maybe_unused]] FlushDenormals mode;
     try {
-      auto&& task = make_task();
-      for (int64_t i = next++; i < count; i = next++) task(i);
+      int64_t i = next++;
+      if (i >= count) return;
+      for (auto&& task = make_task(); i < count; i = next++) task(i);
     } catch (...) {
       std::lock_guard<std::mutex> hold(failure_lock);
       if (!failure) failure = std::current_exception();
     }
-  };
-  std::vector<std::thread> helpers;
-  try {
-    for (int64_t t = 1; t < std::min<int64_t>(threads, count); ++t) helpers.emplace_back(work);
-  } catch (const std::system_error&) {
-    // The threads that did start share the work.
-  }
-  work();
-  for (auto& helper : helpers) helper.join();
+  });
   if (failure) std::rethrow_exception(failure);
 }
 

@@ -16,13 +16,14 @@ from numpy.random import Generator
 
 from polarfilter import Samples
 from polarfilter._base import native
-from polarfilter._engine import finish, tile, tiling, working_tile
-from polarfilter._engine.edges import Scene, judge, pilot
+from polarfilter._engine import edges, model, tile, tiling
 from polarfilter._engine.evaluate import evaluate
 from polarfilter._engine.grids import Grids
+from polarfilter._engine.piece import Piece
 from polarfilter._samples.sums import Sums
+from polarfilter.wavelets._group import curvelet_table
 
-from .views import CELL_SIDE, PASSES, VIEW_SIDE
+from .views import CELL_SIDE, PASSES, VIEW_SIDE, pixels_of
 
 HIDDEN, PROMISE_HIDDEN, PROMISE_STEPS = 24, 8, 500
 SIDE = 40  # Of the part of a view that makes an example.
@@ -43,6 +44,9 @@ CLEAN_SHARES = (0.5, 0.15)
 # Patches two bins apart do not overlap.
 PARITIES = ((0, 0), (0, 1), (1, 0), (1, 1))
 _CERTAIN = 1e9
+LARGEST_LOG_ODDS = 9  # As in judge.cpp.
+# The edge solve's curvelets: their orientations, and the cells from its centre at which one has faded out.
+CURVELETS = (8, 4)
 
 Weights = dict[str, torch.Tensor]
 
@@ -91,9 +95,12 @@ def samples_of(rows: np.ndarray, spp: int, random: Generator, hinted: float) -> 
     return Samples(xy=xy, rgb=table[:, 2:5], size=(SIDE,) * 2, **{name: hints[name] for name in known})
 
 
-def layers_of(scene: Scene, patches: np.ndarray, image: np.ndarray) -> tuple[np.ndarray, ...]:
-    """For each cell and parity: the patch's colour, its two tents, and its number. The engine's own painter tells."""
-    kernels, placement = native.load("edges"), scene.lattice.placement(scene.box, len(image) // SIDE)
+def layers_of(corner: tuple[float, ...], patches: np.ndarray, image: np.ndarray) -> tuple[np.ndarray, ...]:
+    """For each cell and parity: the patch's colour, its two tents, and its number. The engine's own painter tells.
+
+    `corner` has the left, the top and the side of the model's first cell, in bins.
+    """
+    kernels, placement = native.load("engine").edges, (*corner[:2], corner[2] * 2 * SIDE / len(image))
     colours, tents, numbers = [], [], []
 
     def paint(some: np.ndarray, odds: tuple[float, float], start: np.ndarray) -> np.ndarray:
@@ -102,7 +109,7 @@ def layers_of(scene: Scene, patches: np.ndarray, image: np.ndarray) -> tuple[np.
         return out
 
     y, x = (np.indices(image.shape[:2]) + 0.5) * placement[2] + np.reshape(placement[1::-1], (2, 1, 1))
-    number_at = np.zeros((scene.lattice.height + 2, scene.lattice.width + 2), np.int64)
+    number_at = np.zeros((int(y.max()) + 6, int(x.max()) + 6), np.int64)
     number_at[patches[:, 1].astype(int), patches[:, 0].astype(int)] = np.arange(len(patches))
     for odd_x, odd_y in PARITIES:
         some = patches[(patches[:, :2] % 2 == (odd_x, odd_y)).all(1)]
@@ -125,10 +132,11 @@ def example(path: Path, spp: int, cells: int, clean: bool, random: Generator) ->
         without_noise(rows, references, random)
     sums = Sums((SIDE,) * 2, 1, keep=np.inf, borrow=True)
     sums.add(samples_of(rows, spp, random, 0.3 if clean else 0.75))
-    recipe, (part,) = tile.RECIPES["high" if cells == 1 else "balanced"], tiling.plan(sums.size)
-    _, scene = working_tile.model_and_scene(sums, part, recipe, Grids(1, cells, spp, True), 1)
-    found = pilot.find(scene, lambda survey: np.ones_like(survey.contrast), 1)
-    fitted = found.evidence.any(1)
+    recipe, (part,) = tile.recipe_for("high" if cells == 1 else "balanced"), tiling.plan(sums.size)
+    grids = Grids(1, cells, spp, True)
+    scene = tile.solve_for_edges(sums, part, recipe, grids, Piece.empty(part.core, 1, sums.tally), 1)
+    patches, survey, inputs, corner = native.load("engine").unjudged_patches(scene, edges.rules_for(grids))
+    fitted = patches[:, 5] > 0  # Its number of sides.
     if not fitted.any():
         return None
     image = scene.cells if cells <= 2 else np.ascontiguousarray(evaluate(scene.cells, (cells * SIDE,) * 2, "box"))
@@ -138,20 +146,19 @@ def example(path: Path, spp: int, cells: int, clean: bool, random: Generator) ->
         blocks = array.reshape(cells * SIDE, side, -1, side, *array.shape[2:]).swapaxes(1, 2)
         return torch.tensor(blocks.reshape(-1, side * side, *array.shape[2:]))
 
-    model, painted, tents, numbers = map(by_pixel, (image, *layers_of(scene, found.patches[fitted], image)))
+    start, painted, tents, numbers = map(by_pixel, (image, *layers_of(corner, patches[fitted], image)))
     fine = references[..., 2:5].mean(0).reshape(SIDE, SIDE, CELL_SIDE, CELL_SIDE, 3).swapaxes(1, 2)
-    truth = finish.pixels_of(fine.reshape(CELL_SIDE * SIDE, -1, 3), CELL_SIDE // cells)
+    truth = pixels_of(fine.reshape(CELL_SIDE * SIDE, -1, 3), CELL_SIDE // cells)
     truth = displayed(torch.tensor(truth)).reshape(-1, 3)
-    error = (displayed(model.mean(1)) - truth).square().sum(1)
-    at_stake = (displayed(painted.mean(1)) - displayed(model.mean(1))[:, None]).square().sum(2).amax(1).sqrt()
+    error = (displayed(start.mean(1)) - truth).square().sum(1)
+    at_stake = (displayed(painted.mean(1)) - displayed(start.mean(1))[:, None]).square().sum(2).amax(1).sqrt()
     chance = (PIXELS_PER_EXAMPLE * at_stake / (at_stake.sum() + 1e-12)).clamp(max=1)
     chosen = torch.tensor(random.random(len(chance))) < chance
     used, patch = numbers[chosen].unique(return_inverse=True)
-    survey = judge.survey_inputs(found.survey, scene, 1 / cells).T
     return Example(
-        *(model[chosen], painted[chosen], tents[chosen], patch, truth[chosen]),
+        *(start[chosen], painted[chosen], tents[chosen], patch, truth[chosen]),
         weight=1 / (chance[chosen] * (error.sum() + 1e-6)),
-        inputs=torch.tensor(judge.patch_inputs(found.evidence[fitted], scene, 1 / cells).T)[used],
+        inputs=torch.tensor(inputs[fitted])[used],
         survey=torch.tensor(survey[fitted])[used],
         some_corners=torch.tensor(survey[random.integers(len(survey), size=CORNERS)]),
         corners_per_pixel=len(survey) / SIDE**2,
@@ -191,7 +198,7 @@ def network(weights: Weights, name: str, inputs: torch.Tensor) -> torch.Tensor:
 def gain(weights: Weights, case: Example, promise: torch.Tensor) -> torch.Tensor:
     """In dB."""
     near, far = network(weights, "odds", case.inputs)
-    log_odds = torch.stack([near, near - torch.nn.functional.softplus(far)], 1).clamp(max=judge.LARGEST_LOG_ODDS)
+    log_odds = torch.stack([near, near - torch.nn.functional.softplus(far)], 1).clamp(max=LARGEST_LOG_ODDS)
     share = ((log_odds.exp() * promise[:, None])[case.patch] * case.tents).sum(-1, keepdim=True)
     blended = (case.model + (share * case.painted).sum(2)) / (1 + share.sum(2))
     ours, theirs = ((displayed(cells.mean(1)) - case.truth).square().sum(1) for cells in (blended, case.model))
@@ -279,8 +286,8 @@ def main() -> None:
     cases = list(examples(args.folder, args.examples))
     if not args.measure:
         arrays = {name: array.numpy() for name, array in fit(cases, args.steps).items()}
-        np.savez(judge.PATH, version=judge.VERSION, **arrays)
-    report({name: torch.tensor(array) for name, array in judge.load().items()}, cases)
+        np.savez(model.EDGES_PATH, version=model.EDGES_VERSION, table=curvelet_table(*CURVELETS), **arrays)
+    report({name: torch.tensor(array) for name, array in model.edge_arrays().items()}, cases)
 
 
 if __name__ == "__main__":

@@ -10,14 +10,13 @@ import torch
 from numpy.random import Generator
 from scipy import ndimage
 
-from polarfilter._engine.features import Features, compute_features
 from polarfilter._engine.model import Model
-from polarfilter._engine.statistics import Statistics
 from polarfilter._samples.layout import FEATURE, FEATURE_WITH_DRAFT
 
 from . import targets
 from .paint import paint
 from .solver import colour_of
+from .targets import Features, Statistics
 from .views import FIELDS, PASSES, VIEW_SIDE
 
 PATCH = 56
@@ -180,9 +179,7 @@ def averaged(
 
 
 class Examples:
-    def __init__(self, folder: Path, seed: int, model: Model, takes_draft: bool, evenness: float = 0) -> None:
-        """`evenness` runs from the usual shares of views and of hints, at 0, to equal ones at 1."""
-        self.evenness = evenness
+    def __init__(self, folder: Path, seed: int, model: Model, takes_draft: bool) -> None:
         self.random, self.folder, self.takes_draft = np.random.default_rng(seed), folder, takes_draft
         self.model = model  # Makes the drafts, and cleans the references.
         self.recent: list[Example] = []
@@ -215,14 +212,14 @@ class Examples:
         ]
         return [torch.from_numpy(np.array(parts, np.float32, order="C")) for parts in zip(*arrays, strict=True)]
 
-    def pick(self, shares: dict[_Choice, float], evenness: float = 0) -> _Choice:
-        odds = np.power(list(shares.values()), 1 - evenness)
+    def pick(self, shares: dict[_Choice, float]) -> _Choice:
+        odds = np.array(list(shares.values()))
         return list(shares)[self.random.choice(len(shares), p=odds / odds.sum())]
 
     def example(self) -> Example:
         random = self.random
         kinds = {kind: share for kind, share in VIEW_SHARES.items() if self.views[kind]}
-        name = self.pick(self.views[self.pick(kinds, self.evenness)])
+        name = self.pick(self.views[self.pick(kinds)])
         top, left = random.integers(VIEW_SIDE - PATCH + 1, size=2).tolist()
         target = targets.of_view(self.folder, name, self.model)[
             2 * top : 2 * (top + PATCH), 2 * left : 2 * (left + PATCH)
@@ -238,10 +235,8 @@ class Examples:
         if kind in ORDINARY:
             fields, target = averaged(random, fields, target, noise)
         statistics = targets.statistics_of(fields, PATCH)
-        features = compute_features(statistics, 1)
-        if self.takes_draft and random.random() < DRAFTED_SHARE:
-            cells = targets.solved_cells(statistics, features, self.model)
-            features = compute_features(statistics, 1, targets.pixel_means(cells))
+        is_drafted = self.takes_draft and random.random() < DRAFTED_SHARE
+        features = targets.features_of(statistics, targets.draft_of(statistics, self.model) if is_drafted else None)
         network_input = np.zeros(
             (PATCH, PATCH, (FEATURE_WITH_DRAFT if self.takes_draft else FEATURE).planes), np.float32
         )
@@ -264,7 +259,7 @@ class Examples:
             # The target leaves these out, and what lies beside them must be cleaned all the same.
             rare = random.integers(len(fields["rgb"]), size=random.integers(1, 5))
             fields["rgb"][rare] *= np.exp(random.uniform(np.log(100), np.log(3e4), (len(rare), 1)))
-        hints = self.pick(HINT_SHARES, self.evenness)
+        hints = self.pick(HINT_SHARES)
         if kind in ORDINARY and "depth" in hints and random.random() < 0.6:
             hints = ("albedo", "normal")
         fields = {name: fields[name] for name in ("xy", "rgb", *hints)}

@@ -1,4 +1,4 @@
-"""The model in PyTorch. polarfilter/_engine/model.py runs the same layers in C++."""
+"""The model in PyTorch. cpp_ext/engine/model.cpp runs the same layers."""
 
 import numpy as np
 import torch

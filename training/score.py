@@ -42,7 +42,7 @@ def main() -> None:
     args = parser.parse_args()
     views = sorted(args.folder.glob("*.rows.npy"))
     for path in args.models:
-        with mock.patch.object(model, "load", return_value=model.Model(weights.read(path))):
+        with mock.patch.object(model, "load", return_value=model.packed(weights.read(path))):
             for spp in PASS_OF:
                 samples = (polarfilter.Samples(**view_samples(view, spp)) for view in views)
                 images = (polarfilter.reconstruct(each, quality=args.quality, threads=1).image for each in samples)

@@ -1,6 +1,6 @@
 """The engine's carrier and solves for one colour channel, in PyTorch, so that gradients reach the model.
 
-Arrays are (batch, channels, height, width). polarfilter/_engine has the same stages under the same names.
+Arrays are (batch, channels, height, width). cpp_ext/image has the same stages under the same names.
 """
 
 from typing import Any, NamedTuple
@@ -11,11 +11,10 @@ from torch import Tensor
 from torch.nn import functional
 
 from polarfilter._base import native
-from polarfilter._engine import atoms
-from polarfilter._engine.features import Features
-from polarfilter._engine.statistics import Statistics
 from polarfilter._samples import layout
 from polarfilter._samples.layout import CELL_GATE, FEATURE, SHADING_GATE, STATISTIC, SURFACE_LOGIT
+
+from .targets import FRAME_PATCH, Features, Statistics
 
 NEIGHBOURS = [(y, x) for y in range(5) for x in range(5)]
 DIAGONALS = [(1, 1), (1, 3), (3, 1), (3, 3)]
@@ -72,18 +71,18 @@ class Gather(torch.autograd.Function):
 @torch.library.custom_op("polarfilter::apply_frame", mutates_args=())
 def _apply_frame(signal: Tensor, gains: Tensor) -> list[Tensor]:
     """The C++ operator on one patch for each signal, then each level's coefficients on those patches."""
-    kernels, (count, _, side, _) = native.load("image"), signal.shape
-    frame = atoms.packed_windows(kernels.lanes), (atoms.PATCH - side) // 2
+    kernels, (count, _, side, _) = native.load("engine").image, signal.shape
+    margin = (FRAME_PATCH - side) // 2
     out, *levels = _empty_results(signal, gains)
     planes, gains = signal.contiguous().numpy().reshape(count, side, 1, side), gains.transpose(1, 2).contiguous()
     for i in range(count):
         record = [level[i].numpy() for level in levels]
-        out.numpy()[i, 0] = kernels.weight_atoms(planes[i], gains[i].numpy(), *frame, 1, record)[:, 0]
+        out.numpy()[i, 0] = kernels.weight_atoms(planes[i], gains[i].numpy(), margin, 1, record)[:, 0]
     return [out, *levels]
 
 
 def _empty_results(signal: Tensor, gains: Tensor) -> list[Tensor]:
-    sides = (atoms.PATCH, atoms.PATCH // 2)[-gains.shape[1] // layout.BANDS :]
+    sides = (FRAME_PATCH, FRAME_PATCH // 2)[-gains.shape[1] // layout.BANDS :]
     return [signal.new_empty(signal.shape), *(signal.new_empty((len(signal), layout.BANDS + 1, n, n)) for n in sides)]
 
 
@@ -92,7 +91,7 @@ _apply_frame.register_fake(_empty_results)
 
 def _products(first: Tensor, second: Tensor, signal_side: int) -> Tensor:
     """Of two sets of one level's coefficients, summed over the atoms that share a gain."""
-    side = signal_side * first.shape[2] // atoms.PATCH
+    side = signal_side * first.shape[2] // FRAME_PATCH
     inner = slice((first.shape[2] - side) // 2, (first.shape[2] + side) // 2)
     product = first[:, : layout.BANDS, inner, inner] * second[:, : layout.BANDS, inner, inner]
     if side < signal_side:

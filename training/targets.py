@@ -3,17 +3,14 @@
 import functools
 import os
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from polarfilter._base import native
-from polarfilter._engine import atoms
-from polarfilter._engine.features import Features, compute_features
 from polarfilter._engine.model import Model
-from polarfilter._engine.solver import Levels, Solver
-from polarfilter._engine.statistics import Statistics, summarise
-from polarfilter._engine.turns import FOUR_TURNS
+from polarfilter._engine.tile import recipe_for
 from polarfilter._samples.samples import Samples
 from polarfilter._samples.sums import Sums
 
@@ -22,11 +19,24 @@ from .views import VIEW_SIDE
 # The part of the raw reference that stays, so that the model can unlearn what it wrongly smooths.
 RAW_SHARE = 0.25
 
+FRAME_PATCH = 128  # kPatch in atoms.hpp.
+
+Statistics = Any  # Of cpp_ext/engine/statistics.hpp.
+
+
+class Features(NamedTuple):
+    planes: np.ndarray  # The model's input.
+    pools: np.ndarray  # Of the radiance and the albedo.
+
+
+def features_of(statistics: Statistics, draft: np.ndarray | None = None) -> Features:
+    return Features(*statistics.features(draft, 1))
+
 
 def statistics_of(fields: dict[str, np.ndarray], side: int) -> Statistics:
     sums = Sums((side, side), 1)
     sums.add(Samples(size=(side, side), **fields))
-    return summarise(sums, sums.box, 1)
+    return native.load("engine").Statistics(sums, sums.box, 1)
 
 
 def fields_of(rows: np.ndarray) -> dict[str, np.ndarray]:
@@ -39,26 +49,17 @@ def fields_of(rows: np.ndarray) -> dict[str, np.ndarray]:
     return dict(zip(("xy", "rgb", "albedo", "normal", "depth", "id"), parts, strict=True))
 
 
-def solved_cells(statistics: Statistics, features: Features, model: Model) -> np.ndarray:
-    margin = atoms.PATCH // 2 - len(statistics.own)
-    return Solver(statistics, features, model.select(features.planes, 1), Levels(2, True), 1, margin).beauty
-
-
-def pixel_means(cells: np.ndarray) -> np.ndarray:
-    return native.load("image").pixel_means(cells, 1)
+def draft_of(statistics: Statistics, model: Model) -> np.ndarray:
+    """The pixels of the first turn of `high`, on one patch of the frame."""
+    recipe = recipe_for("high")._replace(turns=1, margin=FRAME_PATCH // 2 - len(statistics.own))
+    return native.load("engine").image.pixel_means(statistics.solve(model, recipe, None, 1), 1)
 
 
 def cleaned(reference: np.ndarray, model: Model) -> np.ndarray:
     """Cells, from the means over each sixteenth of a pixel, taken as samples."""
     fields = fields_of(reference)
     fields["id"] = fields["id"].round()
-    statistics, cells = statistics_of(fields, VIEW_SIDE), []
-    for turn in FOUR_TURNS:
-        turned = turn.statistics(statistics)
-        draft = np.ascontiguousarray(turn.planes(pixel_means(np.mean(cells, 0)))) if cells else None
-        features = compute_features(turned, 1, draft)
-        cells.append(turn.undo(Solver(turned, features, model.select(features.planes, 1), Levels(2, True), 1).beauty))
-    return np.mean(cells, 0).clip(0).swapaxes(1, 2)
+    return statistics_of(fields, VIEW_SIDE).solve(model, recipe_for("high"), None, 1).clip(0).swapaxes(1, 2)
 
 
 def _near_raw(clean: np.ndarray, raw: np.ndarray) -> np.ndarray:

@@ -56,11 +56,11 @@ class Fitting:
         self.started = time.time()
 
     def cleaner(self) -> model.Model:
-        return model.Model(self.mean.weights()) if self.network.takes_draft else model.load("full")
+        return model.packed(self.mean.weights()) if self.network.takes_draft else model.load("full")
 
     def examples(self, worker: int) -> Examples:
         args = self.args
-        return Examples(args.folder, args.seed * 100 + worker, self.cleaner(), self.network.takes_draft, args.evenness)
+        return Examples(args.folder, args.seed * 100 + worker, self.cleaner(), self.network.takes_draft)
 
     def work(self, worker: int) -> None:
         args, network, examples = self.args, self.network, self.examples(worker)
@@ -110,7 +110,6 @@ class Fitting:
         views, minutes = len(list(args.folder.glob("*.rows.npy"))), (time.time() - self.started) / 60
         stage = f"training.train --size {args.size} --minutes {args.minutes:g}"
         stage += f" --rates {args.rates[0]:g} {args.rates[1]:g} --seed {args.seed}"
-        stage += f" --evenness {args.evenness:g}" * bool(args.evenness)
         fitted.description.recipe = [
             *self.recipe,
             f"{stage}: {int(self.steps.sum())} steps in {minutes:.0f} minutes, on {views} views",
@@ -128,7 +127,6 @@ def main() -> None:
     parser.add_argument(
         "--rates", type=float, nargs=2, default=(1, 0), help="factors on the learning rates, first and last"
     )
-    parser.add_argument("--evenness", type=float, default=0, help="up to 1: draw rare views and hints more often")
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--compile", action="store_true", help="pays for stages of more than ten minutes")

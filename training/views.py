@@ -39,3 +39,8 @@ def save(folder: Path, name: str, rows: np.ndarray, references: np.ndarray) -> N
         with unfinished.open("wb") as file:
             np.save(file, array.clip(-LARGEST, LARGEST).astype(np.float16))
         unfinished.replace(folder / f"{name}.{kind}.npy")
+
+
+def pixels_of(cells: np.ndarray, side: int) -> np.ndarray:
+    """The means of squares of (rows, columns, channels) cells."""
+    return cells.reshape(len(cells) // side, side, -1, side, cells.shape[2]).mean((1, 3))

@@ -2,6 +2,7 @@
 
 #include <cstddef>
 
+#include "profile.hpp"
 #include "simd.hpp"
 
 namespace polarfilter {
@@ -251,6 +252,7 @@ Tally accumulate_rows(const Chunk& chunk, const Canvas canvas, Owner owner) {
 }  // namespace
 
 Tally accumulate(const Chunk& chunk, const Canvas& canvas, int threads) {
+  const Timed timed("accumulate");
   int owners = 1;
   while (2 * owners <= std::min(threads, kMostThreads) && chunk.count > 8192) owners *= 2;
   // Tall bands keep threads off each other's pages, but a small chunk in pixel order spans too few to share them.

@@ -3,6 +3,7 @@
 #include <memory>
 
 #include "fft.hpp"
+#include "windows.hpp"
 
 namespace polarfilter {
 namespace {
@@ -56,14 +57,15 @@ void load_gains(ConstPlanes gains, int left, int top, Workspace& work) {
 
 // Two real bands ride in one complex transform: band `first` as the real part, the next as the imaginary.
 template <int kLevel>
-void weight_pair(const Windows& windows, int first, Workspace& work, Strips<(kPatch >> kLevel)> (&scratch)[2]) {
+void weight_pair(const Patches& patches, int first, Workspace& work, Strips<(kPatch >> kLevel)> (&scratch)[2]) {
   constexpr int kSide = kPatch >> kLevel, kCount = kSide / kLanes;
-  float* const record = windows.record[kLevel];
+  float* const record = patches.record[kLevel];
   if (!record && !work.kept[kLevel][first] && !work.kept[kLevel][first + 1]) return;
+  const float* const windows = level_windows(kLevel);
   // A coarse level sees only the low frequencies, at both ends of each axis of the spectrum.
   const auto spread = [](int index, int count) { return kLevel && index >= count / 2 ? index + count : index; };
   const auto window = [&](int band, int strip, int row) {
-    const float* values = windows.levels[kLevel] + ((band * kCount + strip) * kSide + row) * kLanes;
+    const float* values = windows + ((band * kCount + strip) * kSide + row) * kLanes;
     __builtin_prefetch(values + kSide * kLanes, 0,
                        2);  // The next strip: rows are read in too odd an order to be foreseen.
     return load(values);
@@ -123,7 +125,7 @@ void patch_fft(Strips<kPatch>& values, Strips<kPatch>& scratch) {
     }
 }
 
-void weight_patch(ConstPlanes signal, int channel, int left, int top, const Windows& windows, Workspace& work,
+void weight_patch(ConstPlanes signal, int channel, int left, int top, const Patches& patches, Workspace& work,
                   Planes out) {
   for (int y = 0; y < kPatch; ++y)
     for (int strip = 0; strip < kStrips; ++strip) {
@@ -135,13 +137,13 @@ void weight_patch(ConstPlanes signal, int channel, int left, int top, const Wind
   patch_fft(work.spectrum, work.fine[0]);
   std::memset(static_cast<void*>(work.total), 0, sizeof work.total);
   for (int first = 0; first < kPairedBands; first += 2) {
-    weight_pair<0>(windows, first, work, work.fine);
-    weight_pair<1>(windows, first, work, work.coarse);
+    weight_pair<0>(patches, first, work, work.fine);
+    weight_pair<1>(patches, first, work, work.coarse);
   }
   for (auto& strip : work.total)
     for (Complex& value : strip) value = swapped(value);
   patch_fft(work.total, work.fine[0]);
-  const int margin = windows.margin, columns = std::min(kPatch - margin, out.width - left) - margin;
+  const int margin = patches.margin, columns = std::min(kPatch - margin, out.width - left) - margin;
   for (int y = margin; y < std::min(kPatch - margin, out.height - top); ++y) {
     float row[kPatch];
     for (int strip = 0; strip < kStrips; ++strip) store(row + strip * kLanes, work.total[strip][y].im * (1.f / kPatch));
@@ -151,28 +153,33 @@ void weight_patch(ConstPlanes signal, int channel, int left, int top, const Wind
 
 }  // namespace
 
-void weight_atoms(ConstPlanes signal, ConstPlanes gains, const Windows& windows, Planes out, int threads) {
-  const int step = kPatch - 2 * windows.margin, across = (signal.width + step - 1) / step,
+void weight_atoms(ConstPlanes signal, const Atoms& atoms, Planes out, int threads) {
+  const ConstPlanes gains = atoms.gains;
+  const Patches& patches = atoms.patches;
+  const int step = kPatch - 2 * patches.margin, across = (signal.width + step - 1) / step,
             down = (signal.height + step - 1) / step;
   parallel_for_own_tasks(int64_t{across} * down, threads, [&] {
     return [&, workspace = std::make_unique<Workspace>()](int64_t patch) {
-      const int left = patch % across * step - windows.margin, top = patch / across * step - windows.margin;
+      const int left = patch % across * step - patches.margin, top = patch / across * step - patches.margin;
       load_gains(gains, left / 2, top / 2, *workspace);
       for (int channel = 0; channel < signal.channels; ++channel)
-        weight_patch(signal, channel, left, top, windows, *workspace, out);
+        weight_patch(signal, channel, left, top, patches, *workspace, out);
     };
   });
 }
 
-std::vector<int64_t> count_kept(ConstPlanes gains, int left, int right) {
+std::vector<int64_t> count_kept(ConstPlanes gains, int left, int right, int threads) {
   std::vector<int64_t> kept(gains.channels);
-  for (int y = 0; y < gains.height; ++y)
+  std::mutex lock;
+  for_bands(gains.height, threads, [&](int first, int end) {
     for (int band = 0; band < gains.channels; ++band) {
-      const float* row = gains.row(y, band);
       int count = 0;
-      for (int x = left; x < right; ++x) count += row[x] > 0;
+      for (int y = first; y < end; ++y)
+        for (int x = left; x < right; ++x) count += gains.row(y, band)[x] > 0;
+      const std::lock_guard<std::mutex> hold(lock);
       kept[band] += count;
     }
+  });
   return kept;
 }
 

@@ -11,24 +11,29 @@ constexpr int kBands = 9, kPairedBands = 10;
 // The first level lives on the signal's grid, the second on every other point of it.
 constexpr int kLevels = 2;
 
-struct Windows {
-  // For each level: (kPairedBands, side / kLanes, side, kLanes) windows over (frequency in y, frequency in x), real,
-  // even, and divided by the level's side, which is kPatch or half of it.
-  const float* levels[kLevels];
-  // Patches overlap by twice this even number of points.
+// Beyond this many points, the tails of an atom hold too little for the seams between patches to show.
+constexpr int kMargin = 12;
+
+struct Patches {
+  // They overlap by twice this even number of points.
   int margin;
   // Where set, (kPairedBands, side, side) arrays that receive the coefficients of the only patch.
   float* record[kLevels];
+};
+
+struct Atoms {
+  ConstPlanes gains;
+  Patches patches;
 };
 
 // Gains may leave out the finer level, whose atoms are then all dropped.
 inline int first_level(ConstPlanes gains) { return kLevels - gains.channels / kBands; }
 
 // out = Phi diag(gains) Phi^T signal, for the tight frame Phi and a signal that is zero beyond its borders.
-// `gains` has kBands channels for each of its levels, and half the signal's height and width.
-void weight_atoms(ConstPlanes signal, ConstPlanes gains, const Windows& windows, Planes out, int threads);
+// The gains have kBands channels for each of its levels, and half the signal's height and width.
+void weight_atoms(ConstPlanes signal, const Atoms& atoms, Planes out, int threads);
 
 // For each channel, the number of gains above zero in the columns [left, right).
-std::vector<int64_t> count_kept(ConstPlanes gains, int left, int right);
+std::vector<int64_t> count_kept(ConstPlanes gains, int left, int right, int threads);
 
 }  // namespace polarfilter

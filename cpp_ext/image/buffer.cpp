@@ -41,8 +41,12 @@ struct Slab {
 };
 
 std::mutex lock;
+
 // Never destroyed: Python may free an array after static destructors have run.
-std::list<Slab>& slabs = *new std::list<Slab>;
+std::list<Slab>& slabs() {
+  static auto* const all = new std::list<Slab>;
+  return *all;
+}
 
 #ifdef _WIN32
 void* aligned(size_t alignment, size_t bytes) { return _aligned_malloc(bytes, alignment); }
@@ -57,14 +61,14 @@ void free_aligned(void* memory) { std::free(memory); }
 
 void* take_from_slabs(size_t bytes) {
   const std::lock_guard<std::mutex> hold(lock);
-  for (Slab& slab : slabs)
+  for (Slab& slab : slabs())
     if (char* block = slab.take(bytes)) return block;
   for (const size_t size : {std::max(bytes, kSlab), bytes})
     if (void* memory = aligned(kHugePage, size)) {
 #ifdef MADV_HUGEPAGE
       madvise(memory, size, MADV_HUGEPAGE);
 #endif
-      return slabs.emplace_back(Slab{static_cast<char*>(memory), size, {}}).take(bytes);
+      return slabs().emplace_back(Slab{static_cast<char*>(memory), size, {}}).take(bytes);
     }
   return nullptr;
 }
@@ -80,14 +84,14 @@ Floats allocate(size_t count) {
 
 void Free::operator()(void* memory) const {
   const std::lock_guard<std::mutex> hold(lock);
-  for (Slab& slab : slabs)
+  for (Slab& slab : slabs())
     if (slab.used.erase(static_cast<char*>(memory))) return;
   free_aligned(memory);
 }
 
 void release_memory() {
   const std::lock_guard<std::mutex> hold(lock);
-  slabs.remove_if([](const Slab& slab) { return slab.used.empty() && (free_aligned(slab.start), true); });
+  slabs().remove_if([](const Slab& slab) { return slab.used.empty() && (free_aligned(slab.start), true); });
 }
 
 }  // namespace polarfilter

@@ -21,6 +21,13 @@ void release_memory();
 struct OwnedPlanes : Planes {
   Floats memory;
 
+  OwnedPlanes() : Planes{} {}
+  OwnedPlanes(OwnedPlanes&& other) : OwnedPlanes() { *this = std::move(other); }
+  OwnedPlanes& operator=(OwnedPlanes&& other) {
+    Planes::operator=(std::exchange<Planes>(other, {}));
+    memory = std::move(other.memory);
+    return *this;
+  }
   OwnedPlanes(int rows, int planes, int columns)
       : Planes{nullptr, rows, planes, columns, int64_t{planes} * columns}, memory(allocate(rows * row_stride)) {
     data = memory.get();

@@ -1,235 +1,221 @@
+// Winograd's F(4x4, 3x3): a square of 4x4 outputs from 36 products, where 144 are the plain way. A square to a lane.
 #include "convolve.hpp"
 
 #include <memory>
 
-#include "simd.hpp"
-
 namespace polarfilter {
 namespace {
 
-// Sums for kOutputs channels by kSpan vectors fill the registers: 32 with AVX-512 and on ARM, else 16.
-#if defined(__AVX512F__) || defined(__aarch64__)
-constexpr int kOutputs = 8;
-#else
-constexpr int kOutputs = 4;
-#endif
-constexpr int kSpan = 3, kRun = kSpan * kLanes;
+constexpr int kSquare = 4, kUnit = kSquare * kLanes, kStrip = kSpan * kUnit;
 
-// Where a layer reads or writes: the first channel's first pixel, and the step to the next channel.
-struct Place {
-  float* start;
-  int64_t stride;
-};
-
-// Rows of every channel, with zeros on both sides and up to a whole number of runs.
-class Scratch {
- public:
-  Scratch(int rows, int channels, int width)
-      : channels_(channels),
-        stride_(((width + kRun - 1) / kRun * kSpan + 1) | 1),
-        values_(new Vector[rows * channels_ * stride_ + 2]()) {}
-
-  Place at(int row, int x = 0) {
-    return {reinterpret_cast<float*>(&values_[1 + row * channels_ * stride_]) + x, stride_ * kLanes};
-  }
-
- private:
-  int64_t channels_, stride_;  // An odd number of vectors spreads the channels over the cache's sets.
-  std::unique_ptr<Vector[]> values_;
-};
-
-void fetch_row(ConstPlanes input, const Stage& stage, int y, int width, Place to) {
-  for (int c = 0; c < input.channels; ++c) {
-    float* row = to.start + c * to.stride;
-    if (stage.halve) {
-      const float *upper = input.row(2 * y, c), *lower = input.row(2 * y + 1, c);
-      EACH_LANE for (int x = 0; x < width; ++x) row[x] =
-          0.25f * (upper[2 * x] + upper[2 * x + 1] + lower[2 * x] + lower[2 * x + 1]);
-    } else if (stage.coarse.data) {
-      const float *fine = input.row(y, c), *added = stage.coarse.row(y / 2, c);
-      EACH_LANE for (int x = 0; x < width / 2; ++x) {
-        const float left = fine[2 * x] + added[x], right = fine[2 * x + 1] + added[x];
-        row[2 * x] = left, row[2 * x + 1] = right;
-      }
-    } else {
-      copy_floats(input.row(y, c), width, row);
-    }
-  }
+template <int kHalf, int kStep, size_t... kIndex>
+ALWAYS_INLINE Vector unpack(Vector a, Vector b, std::index_sequence<kIndex...>) {
+  return __builtin_shufflevector(
+      a, b,
+      (kIndex / 4 * 4 + 2 * kHalf +
+       (kStep == 1 ? kIndex % 4 / 2 + kIndex % 2 * kLanes : kIndex % 2 + kIndex % 4 / 2 * kLanes))...);
 }
 
-// Walks over the rows that will be fetched next, so that they arrive while the products keep the processor busy.
-struct Lookahead {
-  static constexpr int kLinesPerChannel = 2;
-  const float* next = nullptr;
-  int64_t step = 0;
+// Within each group of four lanes, which is quick on every processor. From a row's pixels, it gives each square's
+// four columns, with the squares in an odd order that the way back undoes.
+ALWAYS_INLINE void transpose_fours(Vector (&v)[4]) {
+  constexpr auto kAll = std::make_index_sequence<kLanes>{};
+  const Vector a = unpack<0, 1>(v[0], v[1], kAll), b = unpack<0, 1>(v[2], v[3], kAll);
+  const Vector c = unpack<1, 1>(v[0], v[1], kAll), d = unpack<1, 1>(v[2], v[3], kAll);
+  v[0] = unpack<0, 2>(a, b, kAll), v[1] = unpack<1, 2>(a, b, kAll), v[2] = unpack<0, 2>(c, d, kAll),
+  v[3] = unpack<1, 2>(c, d, kAll);
+}
+
+ALWAYS_INLINE void mix_inputs(const Vector (&d)[kWide], Vector* out, int64_t stride) {
+  const Vector a = d[4] - 4 * d[2], b = d[3] - 4 * d[1], e = d[4] - d[2], f = d[3] - d[1];
+  const Vector mixed[] = {4 * (d[0] - d[2]) + e, a + b, a - b, e + 2 * f, e - 2 * f, d[5] - d[3] - 4 * f};
+  UNROLLED for (int i = 0; i < kWide; ++i) out[i * stride] = mixed[i];
+}
+
+ALWAYS_INLINE void mix_outputs(const Vector* in, int64_t stride, Vector (&out)[kSquare]) {
+  const Vector sum = in[stride] + in[2 * stride], difference = in[stride] - in[2 * stride];
+  const Vector far_sum = in[3 * stride] + in[4 * stride], far_difference = in[3 * stride] - in[4 * stride];
+  out[0] = in[0] + sum + far_sum, out[1] = difference + 2 * far_difference, out[2] = sum + 4 * far_sum;
+  out[3] = difference + 8 * far_difference + in[5 * stride];
+}
+
+// Walks over the strip's part of some rows, so that they arrive while the products keep the processor busy.
+class Lookahead {
+ public:
+  Lookahead() = default;
+  Lookahead(ConstPlanes planes, int top, int rows, int left, int columns, int steps)
+      : start_(planes.clamped_row(top) + left),
+        stride_(planes.width),
+        columns_(columns + 16),
+        left_(std::clamp(planes.height - top, 0, rows) * planes.channels),
+        lines_(divided_up(left_ * divided_up(columns_, 16), steps)) {}
 
   ALWAYS_INLINE void advance() {
-    UNROLLED for (int line = 0; line < kLinesPerChannel; ++line) __builtin_prefetch(next, 0, 2), next += step;
-  }
-};
-
-// One run of kOutputs channels, from `first` on, under kTaps weights side by side.
-template <int kTaps>
-Lookahead convolve_run(Place from, const Layer& layer, int first, Place to, int columns, Lookahead ahead) {
-  Vector sums[kOutputs][kSpan];
-  UNROLLED for (int o = 0; o < kOutputs; ++o) {
-    const float bias = kTaps == 1 ? layer.biases[first + o] : 0;
-    UNROLLED for (int v = 0; v < kSpan; ++v) sums[o][v] = bias - Vector{};
-  }
-  const float* weights =
-      layer.weights + int64_t{first / kOutputBlock} * kTaps * layer.inputs * kOutputBlock + first % kOutputBlock;
-  const float* source = from.start - kTaps / 2;
-  for (int c = 0; c < layer.inputs; ++c, source += from.stride) {
-    __builtin_prefetch(weights + 256), __builtin_prefetch(weights + 272);
-    if (kTaps > 1) ahead.advance();
-    UNROLLED for (int tap = 0; tap < kTaps; ++tap, weights += kOutputBlock) {
-      Vector values[kSpan];
-      UNROLLED for (int v = 0; v < kSpan; ++v) values[v] = load(source + tap + v * kLanes);
-      UNROLLED for (int o = 0; o < kOutputs; ++o) {
-        UNROLLED for (int v = 0; v < kSpan; ++v) sums[o][v] += weights[o] * values[v];
-      }
-    }
-  }
-  float* target = to.start + first * to.stride;
-  const int channels = std::min(kOutputs, layer.outputs - first);
-  float spare[kOutputs][kRun];
-  const auto write = [&](auto activate) {
-    UNROLLED for (int o = 0; o < kOutputs; ++o) {
-      float* row = columns == kRun && o < channels ? target + o * to.stride : spare[o];
-      UNROLLED for (int v = 0; v < kSpan; ++v) store(row + v * kLanes, activate(sums[o][v]));
-      UNROLLED for (int v = 0; kTaps == 1 && v < kSpan; ++v) __builtin_prefetch(row + kRun + v * kLanes, 1, 2);
-    }
-  };
-  if (layer.activation == Activation::kRelu) write([](Vector x) { return x > 0.f ? x : 0.f; });
-  if (layer.activation == Activation::kGate) write([](Vector x) { return gate(x); });
-  if (layer.activation == Activation::kNone) write([](Vector x) { return x; });
-  for (int o = 0; columns < kRun && o < channels; ++o) std::copy_n(spare[o], columns, target + o * to.stride);
-  return ahead;
-}
-
-template <int kTaps>
-Lookahead apply(const Layer& layer, Place from, Place to, int columns = kRun, Lookahead ahead = {}) {
-  for (int first = 0; first < layer.outputs; first += kOutputs)
-    ahead = convolve_run<kTaps>(from, layer, first, to, columns, ahead);
-  return ahead;
-}
-
-// Winograd's F(4, 3) down the columns: four rows of output from six products of rows, where twelve are the plain way.
-// The matrices are those of Lavin and Gray, "Fast Algorithms for Convolutional Neural Networks".
-constexpr int kRows = 4;
-
-void mix_inputs(const Place (&rows)[kProducts], int channels, Scratch& mixed) {
-  for (int c = 0; c < channels; ++c) UNROLLED for (int x = -1; x < kRun + 1; x += kLanes) {
-      Vector d[kProducts];
-      UNROLLED for (int i = 0; i < kProducts; ++i) d[i] = load(rows[i].start + c * rows[i].stride + x);
-      const Vector a = d[4] - 4 * d[2], b = d[3] - 4 * d[1], e = d[4] - d[2], f = 2 * (d[3] - d[1]);
-      const Vector out[] = {4 * d[0] - 5 * d[2] + d[4], a + b, a - b, e + f, e - f, 4 * d[1] - 5 * d[3] + d[5]};
-      UNROLLED for (int i = 0; i < kProducts; ++i) store(mixed.at(i).start + c * mixed.at(i).stride + x + 1, out[i]);
-    }
-}
-
-// In place: the first kRows products become the rows of the layer's output, through a ReLU.
-void mix_outputs(const Layer& layer, Scratch& products) {
-  for (int c = 0; c < layer.outputs; ++c) UNROLLED for (int x = 0; x < kRun; x += kLanes) {
-      const auto at = [&](int i) { return products.at(i, x).start + c * products.at(i).stride; };
-      const Vector sum = load(at(1)) + load(at(2)) + layer.biases[c],
-                   difference = load(at(1)) - load(at(2)) + layer.biases[c];
-      const Vector far_sum = load(at(3)) + load(at(4)), far_difference = load(at(3)) - load(at(4));
-      const Vector out[] = {load(at(0)) + sum + far_sum, difference + 2 * far_difference, sum + 4 * far_sum,
-                            difference + 8 * far_difference + load(at(5))};
-      UNROLLED for (int i = 0; i < kRows; ++i) store(at(i), out[i] > 0.f ? out[i] : 0.f);
-    }
-}
-
-// One band of rows, and its scratch.
-class Band {
- public:
-  Band(ConstPlanes input, const Stage& stage, const std::vector<Planes>& outputs)
-      : input_(input),
-        stage_(stage),
-        outputs_(outputs),
-        height_(outputs[0].height),
-        width_(outputs[0].width),
-        fetched_(stage.before ? 1 : 0, input.channels, width_),
-        window_(kProducts, stage.main.inputs, width_),
-        mixed_(kProducts, stage.main.inputs, kRun),
-        products_(kProducts, stage.main.outputs, kRun),
-        after_(1, stage.after ? stage.after->outputs : 0, kRun) {}
-
-  void run(int first, int end) {
-    prepare(first - 1), prepare(first);
-    for (int y = first; y < end; y += kRows) {
-      for (int i = 1; i <= kRows; ++i) prepare(y + i);
-      look_ahead_to(y + kRows + 1, std::min(y + 2 * kRows, end) + 1);
-      for (int x = 0; x < width_; x += kRun) {
-        main_layer(x, y);
-        for (int i = 0; i < std::min(kRows, end - y); ++i) finish(products_.at(i), x, y + i);
-      }
+    for (int line = 0; line < lines_ && left_; ++line) {
+      __builtin_prefetch(start_ + x_, 0, 2);
+      if ((x_ += 16) >= columns_) x_ = 0, start_ += stride_, --left_;
     }
   }
 
  private:
-  Place window_row(int y, int x = 0) { return window_.at((y + 1) % kProducts, x); }
+  const float* start_ = nullptr;
+  int stride_ = 0, columns_ = 0, left_ = 0, lines_ = 0, x_ = 0;
+};
+
+// Runs the stage down a strip of up to kStrip columns, four rows at a time.
+class Worker {
+ public:
+  Worker(ConstPlanes input, const Stage& stage, Planes output)
+      : input_(input),
+        stage_(stage),
+        layer_(*stage.main),
+        output_(output),
+        slot_(std::max(layer_.inputs, layer_.blocks() * kOutputs) * kSpan + 64 / sizeof(Vector)),
+        fetched_(new Vector[layer_.inputs * kFetched / kLanes]),
+        rows_(new Vector[kWide * layer_.inputs * kSpan * kWide]),
+        slots_(new Vector[(kProducts + 1) * slot_]),
+        results_(new Vector[(kSquare * layer_.outputs + (stage.mix ? stage.mix->outputs : 0)) * kResult / kLanes]()) {}
+
+  void run(int left, int top, int bottom) {
+    left_ = left, columns_ = std::min(kStrip, output_.width - left), units_ = divided_up(columns_, kUnit);
+    prepare(top - 1), prepare(top);
+    for (int y = top; y < bottom; y += kSquare) {
+      for (int i = 1; i <= kSquare; ++i) prepare(y + i);
+      mix_rows(y);
+      units_ == 1 ? take_products<1>(y) : units_ == 2 ? take_products<2>(y) : take_products<kSpan>(y);
+      unmix();
+      for (int i = 0; i < std::min(kSquare, bottom - y); ++i) finish(i, y + i);
+    }
+  }
+
+ private:
+  // A fetched row starts this far left of the strip. An odd number of vectors spreads rows over the cache's sets.
+  static constexpr int kLead = 2, kFetched = kStrip + 2 * kLanes, kResult = kStrip + kLanes;
+
+  float* fetched(int channel) const { return reinterpret_cast<float*>(fetched_.get()) + channel * kFetched; }
+  // (inputs, kSpan, kWide): a row that has been mixed along its length.
+  Vector* row(int y) const { return &rows_[(y + 1) % kWide * layer_.inputs * kSpan * kWide]; }
+  float* result(int index, int channel = 0) const {
+    return reinterpret_cast<float*>(results_.get()) + (index * layer_.outputs + channel) * kResult;
+  }
+
+  void fetch(int y) {
+    const int first = std::max(left_ - kLead, 0), count = std::min(left_ + kStrip + kLead, output_.width) - first;
+    for (int c = 0; c < input_.channels; ++c) {
+      if (count < kStrip + 2 * kLead) std::fill_n(fetched(c), kFetched, 0.f);
+      float* out = fetched(c) + first - (left_ - kLead);
+      if (stage_.halve) {
+        const float *upper = input_.row(2 * y, c) + 2 * first, *lower = input_.row(2 * y + 1, c) + 2 * first;
+        EACH_LANE for (int x = 0; x < count; ++x) out[x] =
+            0.25f * ((upper[2 * x] + lower[2 * x]) + (upper[2 * x + 1] + lower[2 * x + 1]));
+      } else if (stage_.coarse) {
+        const float *fine = input_.row(y, c) + first, *added = stage_.coarse.row(y / 2, c) + first / 2;
+        int x = 0;
+        for (; x + 2 * kLanes <= count; x += 2 * kLanes) {
+          const Vector more = load(added + x / 2);
+          store(out + x, load(fine + x) + interleave<0>(more, more));
+          store(out + x + kLanes, load(fine + x + kLanes) + interleave<1>(more, more));
+        }
+        for (; x < count; x += 2) out[x] = fine[x] + added[x / 2], out[x + 1] = fine[x + 1] + added[x / 2];
+      } else {
+        copy_floats(input_.row(y, c) + first, count, out);
+      }
+    }
+  }
 
   void prepare(int y) {
-    if (y < 0 || y >= height_) {
-      std::fill_n(window_row(y).start, stage_.main.inputs * window_row(y).stride, 0.f);
-      return;
-    }
-    fetch_row(input_, stage_, y, width_, stage_.before ? fetched_.at(0) : window_row(y));
-    for (int x = 0; stage_.before && x < width_; x += kRun)
-      apply<1>(*stage_.before, fetched_.at(0, x), window_row(y, x), std::min(kRun, width_ - x));
-  }
-
-  void look_ahead_to(int first, int end) {
-    const int scale = stage_.halve ? 2 : 1, rows = scale * std::max(std::min(end, height_) - first, 0);
-    const int64_t runs = (width_ + kRun - 1) / kRun, blocks = (stage_.main.outputs + kOutputs - 1) / kOutputs;
-    const int64_t steps = runs * kProducts * blocks * stage_.main.inputs * Lookahead::kLinesPerChannel;
-    ahead_ = {input_.clamped_row(scale * first), std::min<int64_t>(rows * input_.row_stride / steps + 1, 16)};
-  }
-
-  void main_layer(int x, int y) {
-    Place rows[kProducts];
-    for (int i = 0; i < kProducts; ++i) rows[i] = window_row(y - 1 + i, x);
-    mix_inputs(rows, stage_.main.inputs, mixed_);
-    Layer product = stage_.main;
-    product.activation = Activation::kNone;
-    for (int i = 0; i < kProducts; ++i) {
-      ahead_ = apply<3>(product, mixed_.at(i, 1), products_.at(i), kRun, ahead_);
-      product.weights +=
-          int64_t{(product.outputs + kOutputBlock - 1) / kOutputBlock} * product.inputs * 3 * kOutputBlock;
-    }
-    mix_outputs(stage_.main, products_);
-  }
-
-  void finish(Place from, int x, int y) {
-    const int columns = std::min(kRun, width_ - x);
-    if (!stage_.after) {
-      for (int c = 0; c < stage_.main.outputs; ++c) {
-        float* target = outputs_[0].row(y, c) + x;
-        UNROLLED for (int v = 0; v < kSpan; ++v) __builtin_prefetch(target + kRun + v * kLanes, 1, 2);
-        copy_floats(from.start + c * from.stride, columns, target);
+    Vector* out = row(y);
+    if (y < 0 || y >= output_.height) return void(std::fill_n(out, layer_.inputs * kSpan * kWide, Vector{}));
+    const bool is_direct = !stage_.halve && !stage_.coarse && left_ > 0 && left_ + kStrip + 3 <= input_.width;
+    if (!is_direct) fetch(y);
+    for (int c = 0; c < layer_.inputs; ++c)
+      for (int unit = 0; unit < units_; ++unit) {
+        const float* in = (is_direct ? input_.row(y, c) + left_ : fetched(c) + kLead) + unit * kUnit - 1;
+        Vector near[4], far[4];
+        UNROLLED for (int i = 0; i < 4; ++i) near[i] = load(in + i * kLanes), far[i] = load(in + kSquare + i * kLanes);
+        transpose_fours(near), transpose_fours(far);
+        mix_inputs({near[0], near[1], near[2], near[3], far[0], far[1]}, out + (c * kSpan + unit) * kWide, 1);
       }
-      return;
+  }
+
+  // Product i reads slot i + 1 and writes slot i.
+  void mix_rows(int y) {
+    const Vector* rows[kWide];
+    for (int i = 0; i < kWide; ++i) rows[i] = row(y - 1 + i);
+    const int64_t slot = slot_;
+    for (int c = 0; c < layer_.inputs; ++c)
+      for (int at = c * kSpan; at < c * kSpan + units_; ++at) UNROLLED for (int j = 0; j < kWide; ++j) {
+          Vector d[kWide];
+          UNROLLED for (int i = 0; i < kWide; ++i) d[i] = rows[i][at * kWide + j];
+          mix_inputs(d, &slots_[(j + 1) * slot + at], kWide * slot);
+        }
+  }
+
+  template <int kVectors>
+  void take_products(int y) {
+    const int inputs = layer_.inputs, blocks = layer_.blocks(), scale = 1 + stage_.halve, steps = kProducts * blocks;
+    Lookahead reads(input_, scale * (y + kSquare + 1), scale * kSquare, scale * left_ - 2, scale * columns_, steps);
+    Lookahead writes(output_, y, kSquare, left_, columns_, steps), adds;
+    if (stage_.coarse) adds = {stage_.coarse, y / 2 + 3, kSquare / 2, left_ / 2 - 1, columns_ / 2, steps};
+    const float* weights = layer_.weights.data();
+    for (int product = 0; product < kProducts; ++product) {
+      Vector* out = &slots_[product * slot_];
+      const float* in = reinterpret_cast<const float*>(out + slot_);
+      for (int block = 0; block < blocks; ++block, weights += inputs * kOutputs, out += kOutputs * kSpan) {
+        Vector sums[kOutputs][kVectors] = {};
+        multiply(weights, inputs, in, kRun, sums);
+        UNROLLED for (int o = 0; o < kOutputs; ++o) {
+          UNROLLED for (int v = 0; v < kVectors; ++v) out[o * kSpan + v] = sums[o][v];
+        }
+        reads.advance(), writes.advance(), adds.advance();
+      }
     }
-    apply<1>(*stage_.after, from, after_.at(0));
-    for (size_t head = 0; head < stage_.heads.size(); ++head)
-      apply<1>(stage_.heads[head], after_.at(0), {outputs_[head].row(y) + x, width_}, columns);
+  }
+
+  void unmix() {
+    const int64_t slot = slot_;
+    for (int c = 0; c < layer_.outputs; ++c)
+      for (int unit = 0; unit < units_; ++unit) {
+        Vector columns[kWide][kSquare];
+        UNROLLED for (int j = 0; j < kWide; ++j)
+            mix_outputs(&slots_[j * slot + c * kSpan + unit], kWide * slot, columns[j]);
+        UNROLLED for (int i = 0; i < kSquare; ++i) {
+          Vector values[kSquare];
+          mix_outputs(&columns[0][0] + i, kSquare, values);
+          UNROLLED for (Vector& value : values) value += layer_.biases[c], value = value > 0.f ? value : 0.f;
+          transpose_fours(values);
+          UNROLLED for (int k = 0; k < kSquare; ++k) store(result(i, c) + unit * kUnit + k * kLanes, values[k]);
+        }
+      }
+  }
+
+  void finish(int index, int y) {
+    if (stage_.mix) {
+      apply_pointwise(*stage_.mix, result(index), kResult, result(kSquare), kResult, kRun * divided_up(columns_, kRun));
+      return apply_pointwise(*stage_.heads, result(kSquare), kResult, output_.row(y) + left_, output_.width, columns_);
+    }
+    for (int c = 0; c < layer_.outputs; ++c) copy_floats(result(index, c), columns_, output_.row(y, c) + left_);
   }
 
   ConstPlanes input_;
   const Stage& stage_;
-  const std::vector<Planes>& outputs_;
-  int height_, width_;
-  Scratch fetched_, window_, mixed_, products_, after_;
-  Lookahead ahead_;
+  const Layer& layer_;
+  Planes output_;
+  int64_t slot_;
+  std::unique_ptr<Vector[]> fetched_, rows_, slots_, results_;
+  int left_ = 0, columns_ = 0, units_ = 0;
 };
 
 }  // namespace
 
-void convolve(ConstPlanes input, const Stage& stage, const std::vector<Planes>& outputs, int threads) {
-  const int height = outputs[0].height, band = kRows * std::clamp(height / 64, 1, 8);
-  for_bands(height, threads, [&](int first, int end) { Band(input, stage, outputs).run(first, end); }, band);
+void convolve(ConstPlanes input, const Stage& stage, Planes output, int threads) {
+  const int band = kSquare * std::clamp(output.height / 40, 1, 12), strips = divided_up(output.width, kStrip);
+  parallel_for_own_tasks(int64_t{strips} * divided_up(output.height, band), threads, [&] {
+    return [&, worker = Worker(input, stage, output)](int64_t task) mutable {
+      const int top = task / strips * band;
+      worker.run(task % strips * kStrip, top, std::min(top + band, output.height));
+    };
+  });
 }
 
 }  // namespace polarfilter

@@ -284,28 +284,32 @@ void draft_features(ConstPlanes draft, ConstPlanes statistics, ConstPlanes hints
 
 }  // namespace
 
-void compute_features(ConstPlanes statistics, ConstPlanes hints, ConstPlanes pools, ConstPlanes draft, Planes features,
-                      int threads) {
+void compute_features(ConstPlanes statistics, ConstPlanes hints, ConstPlanes pools, ConstPlanes draft,
+                      const TakeRow& take, int threads) {
   const int width = statistics.width;
   const std::vector<float> blocks = block_brightness(statistics, threads);
   const OwnedPlanes depths = centred_depths(hints, threads), shading = pooled_shading(pools, threads);
+  const int planes = draft ? int{kFeaturesWithDraft} : kFeatures;
   for_bands(statistics.height, threads, [&](int first, int end) {
     Rows rows(8, width, kBlock);
+    const Floats memory = allocate(planes * width + kFeatureSlack);
+    const Planes features{memory.get(), 1, planes, width, 0};
+    std::fill_n(features.row(0, planes), kFeatureSlack, 0.f);
     for (int y = first; y < end; ++y) {
       static_assert(kAlbedo == kRgb + 3);
       for (int plane = 0; plane < 6; ++plane) local_mean(statistics, y, kRgb + plane, rows, 6, rows[plane]);
       interpolate_blocks(blocks, width, statistics.height, y, rows[7]);
       for (int x = 0; x < width; x += kLanes) {
-        features.prefetch_part(y + 1, x, kLanes);
         statistics.prefetch_part(y + 1, x, kLanes);
         radiance_features(statistics.row(y), hints.row(y), rows[7], rows[0], rows[1] - rows[0], width, x,
-                          std::min(x + kLanes, width), features.row(y));
+                          std::min(x + kLanes, width), features.row(0));
       }
-      pool_features(pools, shading, statistics, y, rows[7], rows, features.row(y));
-      colour_features(statistics, y, rows, features.row(y));
-      geometry_features(hints, y, rows, features.row(y));
-      defocus_features(depths, y, rows, features.row(y, kDefocus));
-      if (draft.data) draft_features(draft, statistics, hints, y, rows[7], rows, features.row(y));
+      pool_features(pools, shading, statistics, y, rows[7], rows, features.row(0));
+      colour_features(statistics, y, rows, features.row(0));
+      geometry_features(hints, y, rows, features.row(0));
+      defocus_features(depths, y, rows, features.row(0, kDefocus));
+      if (draft) draft_features(draft, statistics, hints, y, rows[7], rows, features.row(0));
+      take(y, features);
     }
   });
 }

@@ -10,7 +10,10 @@ constexpr int kBlock = 8;
 
 // `hints` are the statistics of the samples together with the hint-only rays. The `pools` are of the
 // radiance and the albedo. The `draft` may be empty.
-void compute_features(ConstPlanes statistics, ConstPlanes hints, ConstPlanes pools, ConstPlanes draft, Planes features,
-                      int threads);
+// take(y, row) gets each row's planes, which may be read kFeatureSlack values past their end.
+constexpr int kFeatureSlack = 64;
+using TakeRow = std::function<void(int, Planes)>;
+void compute_features(ConstPlanes statistics, ConstPlanes hints, ConstPlanes pools, ConstPlanes draft,
+                      const TakeRow& take, int threads);
 
 }  // namespace polarfilter

@@ -39,11 +39,15 @@ ALWAYS_INLINE void small_fft(Complex (&values)[kSize]) {
   }
 }
 
+// By the series of exp(-i angle), since std::cos is no constant expression.
 template <int kSize>
-inline const auto kTwiddles = [] {
+inline constexpr auto kTwiddles = [] {
   std::array<std::array<float, 2>, kSize> table{};
-  for (int i = 0; i < kSize; ++i)
-    table[i] = {float(std::cos(2 * M_PI * i / kSize)), float(-std::sin(2 * M_PI * i / kSize))};
+  for (int i = 0; i < kSize; ++i) {
+    double parts[2] = {}, term = 1;
+    for (int n = 0; n < 48; term *= 2 * M_PI * i / kSize / ++n) parts[n % 2] += (n + 1) / 2 % 2 ? -term : term;
+    table[i] = {float(parts[0]), float(parts[1])};
+  }
   return table;
 }();
 

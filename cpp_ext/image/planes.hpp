@@ -18,6 +18,8 @@ struct PlanesOf {
   int64_t row_stride;
 
   operator PlanesOf<const float>() const { return {data, height, channels, width, row_stride}; }
+  explicit operator bool() const { return data; }
+  PlanesOf part(int first, int count) const { return {row(0, first), height, count, width, row_stride}; }
   T* row(int y, int channel = 0) const { return data + y * row_stride + int64_t{channel} * width; }
   T* clamped_row(int y, int channel = 0) const { return row(std::clamp(y, 0, height - 1), channel); }
 
@@ -34,13 +36,27 @@ using ConstPlanes = PlanesOf<const float>;
 // A pixel has 2x2 cells, numbered in reading order. Channel c of cell k is plane kCells * c + k.
 constexpr int kCells = 4;
 
+constexpr int divided_up(int count, int divisor) { return (count + divisor - 1) / divisor; }
+
 // Calls task(first, end) on bands of rows. Bands do not depend on the thread count.
 template <class Task>
 void for_bands(int height, int threads, Task task, int band = 16) {
-  parallel_for((height + band - 1) / band, threads, [&](int64_t index) {
+  parallel_for(divided_up(height, band), threads, [&](int64_t index) {
     const int first = static_cast<int>(index) * band;
     task(first, std::min(first + band, height));
   });
+}
+
+template <class Task>
+void for_each_row(int height, int threads, Task task) {
+  for_bands(height, threads, [&](int first, int end) {
+    for (int y = first; y < end; ++y) task(y);
+  });
+}
+
+inline void copy_planes(ConstPlanes source, Planes target, int threads) {
+  for_each_row(target.height, threads,
+               [&](int y) { copy_floats(source.row(y), target.channels * target.width, target.row(y)); });
 }
 
 // Scratch rows, zero at first, that may be read `margin` places past either end.

@@ -1,5 +1,5 @@
-// The two sparse solves, and the step between them. docs/method.md has the equations.
-// Each is linear in the radiance once the `guide`, which is the beauty's, has set scales and weights.
+// The sparse solve for shading. docs/method.md has the equations.
+// It is linear in the radiance once the `guide`, which is the beauty's, has set scales and weights.
 #pragma once
 
 #include "atoms.hpp"
@@ -12,14 +12,15 @@ struct Modulation {
   ConstPlanes mean_albedo, gates, detail;
 };
 
+ALWAYS_INLINE float modulation_of(float albedo, float mean_albedo, float share) {
+  constexpr float kBlackAlbedo = 0.004f, kLargestRatio = 32;  // As in training/solver.py.
+  const float ratio = (at_least(albedo, 0) + kBlackAlbedo) / (at_least(mean_albedo, 0) + kBlackAlbedo);
+  return 1 + share * (at_most(ratio, kLargestRatio) - 1);
+}
+
 struct Shading {
   ConstPlanes observed;  // Pixel means of the samples.
   ConstPlanes smooth;    // The carrier's weighted means of them.
-};
-
-struct Atoms {
-  ConstPlanes gains;
-  Windows windows;
 };
 
 // Adds to the smooth shading the curvelets that the samples' residual asks for.
@@ -29,19 +30,7 @@ void solve_shading(Shading shading, Shading guide, ConstPlanes albedo, Modulatio
 // Radiance from shading, one value to a pixel.
 void modulate(ConstPlanes shading, ConstPlanes albedo, Modulation modulation, Planes out, int threads);
 
-// The same for each cell, plus the trusted part of that cell's own residual, on a grid of twice the size.
-// `hint_albedo` includes the hint-only rays.
-void denoise_cells(ConstPlanes shading, ConstPlanes cell_rgb, ConstPlanes cell_albedo, ConstPlanes hint_albedo,
-                   Modulation modulation, ConstPlanes cell_gates, Planes cells, int threads);
-
-// Fits the sub-pixel curvelets to `cells`, each taken at its samples' centroid, and evaluates them at the centres.
-void solve_cells(ConstPlanes cells, ConstPlanes guide, ConstPlanes offsets, ConstPlanes cell_gates, const Atoms& atoms,
-                 Planes out, int threads);
-
 // The model's relative error times the brightness around each pixel.
 void pixel_errors(ConstPlanes pixels, ConstPlanes log_error, Planes out, int threads);
-
-// Means of 2x2 cells.
-void pixel_means(ConstPlanes cells, Planes pixels, int threads);
 
 }  // namespace polarfilter

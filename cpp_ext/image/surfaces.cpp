@@ -10,7 +10,7 @@ namespace {
 constexpr float kNormalReach = 0.5f, kAlbedoReach = 0.9f, kOtherObject = 0.25f;
 // Shares reach exactly zero, since a pool may hold a lamp.
 constexpr float kLeastShare = 0.005f;
-constexpr int kGuides = 5, kMargin = 2 << (kPools - 1);
+constexpr int kGuides = 5, kBorder = 2 << (kPools - 1);
 // Channels are gathered this many at a time, which is what the registers hold.
 constexpr int kGathered = 7;
 
@@ -19,16 +19,16 @@ class Padded {
  public:
   Padded(int height, int channels, int width)
       : channels_(channels),
-        stride_(width + 2 * kMargin + kLanes),
-        data_(allocate((height + 2 * kMargin) * int64_t{channels} * stride_)) {
-    for (int y = 0; y < kMargin; ++y) clear_row(-1 - y), clear_row(height + y);
+        stride_(width + 2 * kBorder + kLanes),
+        data_(allocate((height + 2 * kBorder) * int64_t{channels} * stride_)) {
+    for (int y = 0; y < kBorder; ++y) clear_row(-1 - y), clear_row(height + y);
   }
 
   float* row(int y, int channel = 0) const {
-    return data_.get() + ((y + kMargin) * int64_t{channels_} + channel) * stride_ + kMargin;
+    return data_.get() + ((y + kBorder) * int64_t{channels_} + channel) * stride_ + kBorder;
   }
   int64_t stride() const { return stride_; }
-  void clear_row(int y) const { std::fill_n(row(y) - kMargin, channels_ * stride_, 0.f); }
+  void clear_row(int y) const { std::fill_n(row(y) - kBorder, channels_ * stride_, 0.f); }
 
  private:
   int channels_;

@@ -15,7 +15,7 @@ def instruction_sets() -> list[str]:
 
 @functools.cache
 def load(name: str, instruction_set: str | None = None) -> Any:
-    """The module built from cpp_ext/`name`. POLARFILTER_ISA overrides the choice of build."""
+    """`engine`, `temporal` or `wavelets`, from cpp_ext/python. POLARFILTER_ISA overrides the choice of build."""
     available = instruction_sets()
     chosen = instruction_set or os.environ.get("POLARFILTER_ISA") or available[-1]
     if chosen not in available:

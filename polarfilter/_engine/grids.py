@@ -3,17 +3,14 @@
 import math
 from typing import NamedTuple
 
-from .._base import limits
+from .._base import limits, native
 from .._samples.sums import Tally
 from .settings import Settings
 
 # The model does its best from about 4 samples a pixel. A few may have been dropped.
 _LEAST_WORKING_DENSITY = 3.6
-_LEAST_EDGE_DENSITY = 0.9
 # Past this many cells to a pixel's side, the output is interpolated.
 _MOST_CELLS = 16
-# Against `high`'s price, this fits a sixth of the patches in test rooms of 16 samples at scale 2, and loses 0.03 dB.
-_BALANCED_PATCH_PRICE = 2
 
 
 class Grids(NamedTuple):
@@ -26,11 +23,11 @@ class Grids(NamedTuple):
 
 
 def choose(size: tuple[int, int], tally: Tally, settings: Settings) -> Grids:
-    density = tally.count / math.prod(size)
+    engine, density = native.load("engine"), tally.count / math.prod(size)
     factor = _factor(size, density, settings.scale) if tally.kept == 1 else 1
     density /= factor**2
     wants_edges = settings.quality != "fast" and not (settings.edges_are_optional and tally.has_hints)
-    solves_edges = wants_edges and tally.kept * density >= _LEAST_EDGE_DENSITY
+    solves_edges = wants_edges and tally.kept * density >= engine.LEAST_EDGE_DENSITY
     zoom = settings.scale / factor
     if settings.quality == "fast" or (settings.filter == "box" and zoom == 1):
         cells = 1
@@ -39,7 +36,7 @@ def choose(size: tuple[int, int], tally: Tally, settings: Settings) -> Grids:
     else:
         # Cells that the output's pixels do not line up with must be finer than those.
         cells = round(zoom) if settings.filter == "box" and zoom % 1 == 0 else math.ceil(2 * zoom)
-    price = _BALANCED_PATCH_PRICE if settings.quality == "balanced" else 1
+    price = engine.BALANCED_PATCH_PRICE if settings.quality == "balanced" else 1
     return Grids(factor, min(cells, _MOST_CELLS), density, solves_edges, settings.edges_are_optional, price)
 
 

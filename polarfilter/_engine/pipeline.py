@@ -2,25 +2,22 @@
 
 import dataclasses
 import time
-from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from .._base import native
+from .._base import memory, native
 from .._base.errors import InputError
-from .._samples import layout
 from .._samples.accumulator import Accumulator, sums_of
 from .._samples.box import Box
 from .._samples.samples import Samples
 from .._samples.sums import Sums, Tally
-from . import edges, grids, model, tile, tiling, whole_frame, working_tile
+from . import grids, tile, tiling, whole_frame
 from .evaluate import output_size
-from .features import compute_features, edge_strength
+from .piece import Piece
 from .result import Result
 from .settings import Settings
-from .statistics import summarise
-from .tile import Piece
 
 
 def reconstruct(
@@ -49,43 +46,71 @@ def reconstruct_with(
     sums = sums_of(samples) if isinstance(samples, Accumulator) else _accumulated(samples, settings, threads)
     _require_samples(sums.tally)
     settings.check_output(sums.size, 3 + sums.tally.extra_channels)
+    whole = _empty_frame(sums.size, sums.tally, settings)
+    try:
+        _solve_tiles(sums, settings, whole, threads, progress or (lambda fraction: None))
+        return dataclasses.replace(
+            _finished(whole, sums.size, settings, sums.tally, threads), seconds=time.perf_counter() - start
+        )
+    finally:
+        native.load("engine").release_memory()
 
-    def pieces() -> Iterator[Piece]:
-        report, tiles = progress or (lambda fraction: None), working_tiles(sums, tiling.plan(sums.size), settings)
-        try:
-            for done, part in enumerate(tiles):
-                report(done / len(tiles))
-                yield solve_tile(sums, part, settings, threads)
-        finally:
-            native.load("image").release_memory()
-        report(1.0)
 
-    result = assemble(sums.size, pieces(), settings, sums.tally, threads)
-    return dataclasses.replace(result, seconds=time.perf_counter() - start)
+def _solve_tiles(sums: Sums, settings: Settings, whole: Piece, threads: int, report: Callable[[float], object]) -> None:
+    tiles = working_tiles(sums, tiling.plan(sums.size), settings)
+    room = max(int(memory.available_memory() / sums.tile_bytes() / 2), 1)
+    at_once = min(native.load("engine").tiles_at_once(len(tiles), threads), room)
+
+    def solve(part: tiling.Tile) -> Piece:
+        return solve_tile(sums, part, settings, -(-threads // at_once), whole.part(part.core))
+
+    report(0.0)
+    pool = ThreadPoolExecutor(at_once)
+    try:
+        for done, piece in enumerate((pool.map if at_once > 1 else map)(solve, tiles), 1):
+            whole.count_in(piece)
+            report(done / len(tiles))
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def working_tiles(sums: Sums, parts: Iterable[tiling.Tile], settings: Settings) -> list[tiling.Tile]:
     """The tiles of the working grid that cover these tiles of the frame."""
     factor = grids.choose(sums.size, sums.tally, settings).factor
-    return [finer for part in parts for finer in tiling.magnified(part, sums.size, factor)]
+    return [finer for part in parts for finer in tiling.magnified(part.core, sums.size, factor)]
 
 
-def solve_tile(sums: Sums, part: tiling.Tile, settings: Settings, threads: int | None) -> Piece:
-    """`part` is one of `working_tiles`."""
+def solve_tile(sums: Sums, part: tiling.Tile, settings: Settings, threads: int, piece: Piece | None = None) -> Piece:
+    """`part` is one of `working_tiles`. It is solved into `piece`, or into a new one."""
     chosen = grids.choose(sums.size, sums.tally, settings)
-    return working_tile.solve(sums, part, tile.RECIPES[settings.quality], chosen, native.thread_count(threads))
+    piece = piece or Piece.empty(part.core, chosen.cells, sums.tally)
+    tile.solve(sums, part, tile.recipe_for(settings.quality), chosen, piece, threads)
+    return piece
 
 
-def assemble(
-    size: tuple[int, int], pieces: Iterable[Piece], settings: Settings, tally: Tally, threads: int = 1
-) -> Result:
-    start = time.perf_counter()
+def assemble(size: tuple[int, int], pieces: Iterable[Piece], settings: Settings, tally: Tally) -> Result:
+    """From pieces that were solved elsewhere."""
     _require_samples(tally)
-    factor = grids.choose(size, tally, settings).factor
-    whole = whole_frame.join((factor * size[0], factor * size[1]), pieces, threads)
-    whole_frame.fill_large_holes(whole)
+    whole = _empty_frame(size, tally, settings)
+    for piece in pieces:
+        whole.place(piece)
+    try:
+        return _finished(whole, size, settings, tally, 1)
+    finally:
+        native.load("engine").release_memory()
+
+
+def _empty_frame(size: tuple[int, int], tally: Tally, settings: Settings) -> Piece:
+    chosen = grids.choose(size, tally, settings)
+    return Piece.empty(Box(0, 0, chosen.factor * size[0], chosen.factor * size[1]), chosen.cells, tally)
+
+
+def _finished(whole: Piece, size: tuple[int, int], settings: Settings, tally: Tally, threads: int) -> Result:
+    start = time.perf_counter()
+    whole_frame.fill_large_holes(whole, threads)
     whole_frame.restore_mean(whole, threads)
-    whole_frame.filter_pixels(whole, output_size(size, settings.scale), settings.filter, settings.filter_stretch)
+    pixels = output_size(size, settings.scale)
+    whole_frame.filter_pixels(whole, pixels, settings.filter, settings.filter_stretch, threads)
     image, *layers = (np.ascontiguousarray(part) for part in np.split(whole.colours, 1 + len(tally.layers), 2))
     return Result(
         image=image,
@@ -122,43 +147,3 @@ def _require_samples(tally: Tally) -> None:
     if not tally.count:
         reasons = ", ".join(f"{count:,} with {reason}" for reason, count in (+tally.dropped).items())
         raise InputError(f"there are no usable samples: {reasons}" if reasons else "there are no samples")
-
-
-class AtomLevel(NamedTuple):
-    name: str
-    spacing: float  # In pixels.
-    gains: np.ndarray  # (orientations, rows, columns).
-
-
-class Inspection(NamedTuple):
-    edges: np.ndarray
-    levels: list[AtomLevel]
-
-
-def inspect(accumulator: Accumulator, window: tuple[int, int, int, int]) -> Inspection:
-    """The edges found, and the curvelets that `balanced` keeps, in the window (left, top, right, bottom)."""
-    sums = sums_of(accumulator)
-    part, threads = tiling.around(Box(*window), sums.size), sums.threads
-    features = compute_features(summarise(sums, part.padded, threads), threads).planes
-    selection = model.load(tile.RECIPES["balanced"].model).select(features, threads)
-    rows, columns = part.core.within(part.padded)
-    levels = []
-    for kind, gains, step in (("shading", selection.shading_gains, 2), ("cell", selection.cell_gains, 1)):
-        assert gains is not None
-        core = gains[rows.start // step : -(-rows.stop // step), :, columns.start // step : -(-columns.stop // step)]
-        for level, bands in zip((1, 0), np.split(core, core.shape[1] // layout.BANDS, 1)[::-1], strict=False):
-            curvelets = bands[:, : layout.ORIENTATIONS].swapaxes(0, 1)
-            levels.append(AtomLevel(f"{kind} atoms, {step * 2**level / 2:g} px", step, curvelets))
-    return Inspection(edge_strength(features)[rows, columns], levels)
-
-
-def edge_curvelets(accumulator: Accumulator, window: tuple[int, int, int, int], settings: Settings) -> np.ndarray:
-    """The curvelets that the edge solve keeps in the window: rows of x, y and spacing in pixels, and the normal."""
-    sums, found = sums_of(accumulator), [np.empty((0, 5))]
-    chosen = grids.choose(sums.size, sums.tally, settings)
-    for part in working_tiles(sums, [tiling.around(Box(*window), sums.size)], settings):
-        if working_tile.solves_edges(sums, part, chosen):
-            _, scene = working_tile.model_and_scene(sums, part, tile.RECIPES[settings.quality], chosen, sums.threads)
-            correction = edges.solve(scene, 1 / chosen.cells, sums.threads, chosen.patch_price)
-            found.append(correction.atoms_in(part.core))
-    return np.vstack(found) / (*[chosen.factor] * 3, 1, 1)

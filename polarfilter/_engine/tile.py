@@ -1,4 +1,4 @@
-"""One tile from sums to pixels: summarise, compute features, select atoms, solve, finish."""
+"""One tile of the working grid: the model's solve, then the edges'. cpp_ext/engine/tile.cpp does the first."""
 
 import dataclasses
 from typing import NamedTuple
@@ -6,184 +6,96 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import native
-from .._samples import layout
 from .._samples.box import Box
-from .._samples.layout import STATISTIC
+from .._samples.samples import Samples
 from .._samples.sums import Sums
-from . import finish, guards, model
-from .bands import over_bands
-from .features import compute_features
-from .solver import Levels, Solver, pixel_means_of
-from .statistics import Statistics, summarise
+from . import edges, model
+from .grids import Grids
+from .piece import Piece
 from .tiling import Tile
-from .turns import FOUR_TURNS, Turn
 
 
 class Recipe(NamedTuple):
+    """`Quality` in cpp_ext/engine/solver.hpp, which has the table."""
+
     model: str
-    levels: Levels
-    turns: tuple[Turn, ...] = (Turn(),)  # Each after the first takes the mean of those before as its draft.
+    shading_steps: int
+    sub_pixel: bool
+    each_colour: bool
+    turns: int
+    guards: bool
+    margin: int
 
 
-RECIPES = {
-    "fast": Recipe("small", Levels(shading_steps=1, sub_pixel=False)),
-    "balanced": Recipe("full", Levels(shading_steps=2, sub_pixel=True)),
-    "high": Recipe("full", Levels(shading_steps=2, sub_pixel=True), FOUR_TURNS),
-}
+def recipe_for(quality: str) -> Recipe:
+    return Recipe(*native.load("engine").QUALITIES[quality])
 
 
-@dataclasses.dataclass
-class Piece:
-    """The solved core of a tile, as (rows, columns, channels): pixels, or a square of cells to each.
-
-    It holds views of the tile's large arrays, so whoever keeps a piece copies it.
-    """
-
-    box: Box
-    colours: np.ndarray  # The beauty, then each layer.
-    alpha: np.ndarray | None
-    sampled: np.ndarray  # Pixels that have samples.
-    means: np.ndarray  # Of each pixel's samples.
-    never_negative: np.ndarray  # For each channel of `colours`.
-    atoms_kept: int
-    atoms_total: int
-    error: np.ndarray  # What is thought to be left in each pixel.
-    notes: tuple[str, ...] = ()
-    edge_atoms_kept: int = 0
-    edge_atoms_total: int = 0
+def solve(sums: Sums, part: Tile, recipe: Recipe, grids: Grids, piece: Piece, threads: int) -> None:
+    """Fills `piece`, which covers the tile's core."""
+    if solves_edges(sums, part, grids):
+        scene = solve_for_edges(sums, part, recipe, grids, piece, threads)
+        edges.correct(scene, edges.rules_for(grids), piece, threads)
+        return
+    _solve_with_model(_working_sums(sums, part.padded, grids.factor, threads), part, recipe, piece, threads)
+    if grids.solves_edges and sums.store and sums.store.trouble and native.load("engine").is_calm(sums, part.core):
+        piece.notes += (f"edges are less exact: {sums.store.trouble}",)
 
 
-def solve(sums: Sums, tile: Tile, recipe: Recipe, keep_cells: bool, threads: int) -> Piece:
-    statistics = _without_colour_if_grey(summarise(sums, tile.padded, threads))
-    has_alpha = sums.tally.has_alpha
-    keep_cells = keep_cells and recipe.levels.sub_pixel
-    total, draft, atoms = None, None, (0, 0)
-    for done, turn in enumerate(recipe.turns):
-        if total is not None:
-            draft = np.ascontiguousarray(turn.planes(_pixels(total[:, :3], keep_cells, threads) / np.float32(done)))
-        planes, selection = _solve_planes(turn.statistics(statistics), draft, recipe, has_alpha, threads)
-        planes = _pixels(planes, recipe.levels.sub_pixel and not keep_cells, threads)
-        if total is None:
-            total, atoms = planes, _count_atoms(selection, recipe.levels, tile)
-        else:
-            total += turn.undo(planes)
-        log_error = turn.undo(selection.log_error)
-        del selection
-    assert total is not None
-    if len(recipe.turns) > 1:
-        total *= np.float32(1 / len(recipe.turns))
-    error = native.load("image").pixel_errors(
-        _pixels(total[:, :3], keep_cells, threads), np.ascontiguousarray(log_error), threads
+def solves_edges(sums: Sums, part: Tile, grids: Grids) -> bool:
+    if grids.solves_edges and grids.only_if_calm:
+        return sums.store is not None and not sums.store.trouble and native.load("engine").is_calm(sums, part.core)
+    return grids.solves_edges
+
+
+def solve_for_edges(sums: Sums, part: Tile, recipe: Recipe, grids: Grids, piece: Piece, threads: int) -> edges.Scene:
+    """The model's cells go to the scene, and all else to `piece`."""
+    working, tally, colours = (
+        _working_sums(sums, part.padded, grids.factor, threads),
+        sums.tally,
+        piece.colours.shape[2],
     )
-    image = _core(total, tile, 1 + keep_cells)
-    colours, alpha = (image[..., :-1], _alpha(image[..., -1], statistics, tile)) if has_alpha else (image, None)
-    piece = _finished(colours, alpha, _core(error, tile)[..., 0], statistics, tile, atoms, threads)
-    piece.colours, piece.means, piece.error = map(sums.units.restored, (piece.colours, piece.means, piece.error))
-    return piece
+    cells = np.empty((2 * part.core.height, 2 * part.core.width, 3 + tally.extra_channels), np.float32)
+    own = dataclasses.replace(piece, colours=cells[..., :colours], alpha=cells[..., -1] if tally.has_alpha else None)
+    _solve_with_model(working, part, recipe, own, threads)
+    piece.count_in(own)
+    assert sums.store is not None
+    return edges.Scene(
+        part.core,
+        cells,
+        sums.store,
+        grids.factor,
+        tally.layers,
+        working.edge_points(),
+        grids.density,
+        native.load("engine").unevenness(working, part.core, grids.density),
+        tally.has_hints,
+        sums.units,
+        frozenset(tally.hints),
+    )
 
 
-def _alpha(solved: np.ndarray, statistics: Statistics, tile: Tile) -> np.ndarray:
-    averaged = _core(statistics.own[:, STATISTIC["placement"]], tile)[..., 0] < 0
-    if averaged.any() and statistics.extras is not None:
-        # Such a pixel has rows in one cell alone, and the others repeat it.
-        solved = finish.keep_alpha(solved, _core(statistics.extras[:, :1], tile)[..., 0], averaged)
-    return solved.clip(0, 1)
+def _solve_with_model(sums: Sums, part: Tile, recipe: Recipe, piece: Piece, threads: int) -> None:
+    flags, piece.atoms_kept, piece.atoms_total, note = native.load("engine").solve_tile(
+        sums, part.padded, model.load(recipe.model), recipe, piece, threads
+    )
+    piece.never_negative, piece.notes = list(map(bool, flags)), (note,) if note else ()
 
 
-def _pixels(planes: np.ndarray, are_cells: bool, threads: int) -> np.ndarray:
-    return native.load("image").pixel_means(planes, threads) if are_cells else planes
-
-
-def _solve_planes(
-    statistics: Statistics, draft: np.ndarray | None, recipe: Recipe, has_alpha: bool, threads: int
-) -> tuple[np.ndarray, model.Selection]:
-    """The beauty, each layer, then alpha."""
-    features = compute_features(statistics, threads, draft)
-    selection = model.load(recipe.model).select(features.planes, threads)
-    solver = Solver(statistics, features, selection, recipe.levels, threads)
-    if statistics.extras is None:
-        return solver.beauty, selection
-    alpha, layers = np.split(statistics.extras, [layout.CELLS * has_alpha], 1)
-    step = 3 * layout.CELLS
-    planes = [solver.layer(layers[:, first : first + step]) for first in range(0, layers.shape[1], step)]
-    return np.concatenate([solver.beauty, *planes, *([solver.alpha(alpha)] if has_alpha else [])], 1), selection
-
-
-def _without_colour_if_grey(statistics: Statistics) -> Statistics:
-    """Grey samples give exactly grey pixels only if the albedo does not tint them."""
-    rgb = statistics.own[:, STATISTIC["rgb"]]
-    if not all((rows[:, :1] == rows).all() for rows in (rgb[::32], rgb)):
-        return statistics
-    own, hints = statistics.own.copy(), statistics.hints.copy()
-    for planes in (own, hints):
-        for part in (STATISTIC["albedo"], STATISTIC["cell_albedo"]):
-            planes[:, part] = np.tile(np.mean(np.split(planes[:, part], 3, 1), 0), (1, 3, 1))
-    return dataclasses.replace(statistics, own=own, hints=hints)
-
-
-def _core(planes: np.ndarray, tile: Tile, scale: int = 1) -> np.ndarray:
-    rows, columns = tile.core.within(tile.padded, scale)
-    return planes[rows, :, columns].transpose(0, 2, 1)
-
-
-def _count_atoms(selection: model.Selection, levels: Levels, tile: Tile) -> tuple[int, int]:
-    """Kept, and all. A gain of the finer level serves four atoms."""
-    rows, columns = tile.core.within(tile.padded)
-    kept = total = 0
-    for gains, used, step in (
-        (selection.shading_gains, levels.shading_steps, 2),
-        (selection.cell_gains, levels.sub_pixel, 1),
-    ):
-        if used and gains is not None:
-            core, left, right = (
-                gains[rows.start // step : -(-rows.stop // step)],
-                columns.start // step,
-                -(-columns.stop // step),
-            )
-            served = np.repeat((4, 1), layout.BANDS)[-gains.shape[1] :]
-            kept += int(served @ native.load("image").count_kept(core, left, right))
-            total += int(served.sum()) * len(core) * (right - left)
-    return kept, total
-
-
-def _finished(
-    colours: np.ndarray,
-    alpha: np.ndarray | None,
-    error: np.ndarray,
-    statistics: Statistics,
-    tile: Tile,
-    atoms: tuple[int, int],
-    threads: int,
-) -> Piece:
-    own, layers = statistics.own, None
-    cells = own[:, STATISTIC["cell_rgb"]].reshape(len(own), 3, -1)
-    lowest = np.min(over_bands(lambda rows: cells[rows].min(2).min(0), len(cells), cells.size, threads), 0)
-    if statistics.extras is not None and colours.shape[2] > 3:
-        layers = statistics.extras[:, layout.CELLS * (alpha is not None) :]
-        lowest = np.r_[lowest, layers.reshape(len(own), colours.shape[2] - 3, -1).min((0, 2))]
-    never_negative = lowest >= 0
-    counts, means = _core(own[:, STATISTIC.at("count"), None], tile)[..., 0], _core(own[:, STATISTIC["rgb"]], tile)
-    has_cells = len(colours) > tile.core.height
-    pixels = finish.pixels_of(colours) if has_cells else colours
-    part = tile.core.within(tile.padded)
-
-    def yield_to_samples(moved: tuple[np.ndarray, np.ndarray], shares: np.ndarray) -> None:
-        if not len(wanted := means[moved]):
-            return
-        if layers is not None:
-            wanted = np.hstack([wanted, _core(pixel_means_of(layers, own[:, STATISTIC["cell_count"]]), tile)[moved]])
-        pixels[moved] += np.tile(shares, pixels.shape[2] // 3) * (wanted - pixels[moved])
-        error[moved] += shares.min(1) * (own[:, STATISTIC.at("noise")][part][moved] - error[moved])
-
-    yield_to_samples(*guards.leaked_colour(pixels, statistics, part))
-    if (share := guards.samples_share(pixels, statistics, part)) is not None:
-        moved = np.divmod(np.flatnonzero(share), share.shape[1])
-        yield_to_samples(moved, share[moved][:, None].repeat(3, 1))
-
-    def settle(rows: slice) -> None:
-        finish.clip_negatives(pixels[rows], never_negative)
-        if has_cells:
-            finish.match_cells(colours[2 * rows.start : 2 * rows.stop], pixels[rows], never_negative)
-
-    over_bands(settle, len(pixels), colours.size, threads)
-    return Piece(tile.core, colours, alpha, counts > 0, means, never_negative, *atoms, error, statistics.notes)
+def _working_sums(sums: Sums, box: Box, factor: int, threads: int) -> Sums:
+    """Sums over `box` of the working grid."""
+    if factor == 1:
+        return sums
+    assert sums.store is not None
+    size, tally = (factor * sums.size[0], factor * sums.size[1]), sums.tally
+    working = Sums(size, threads, box)
+    working.units = sums.units
+    # A tile without samples must still have every channel, and an unusable row declares them.
+    nowhere = np.full((1, 3), np.nan, np.float32)
+    alpha, layers = [0] if tally.has_alpha else None, dict.fromkeys(tally.layers, nowhere)
+    working.add(Samples(xy=nowhere[:, :2], rgb=nowhere, size=size, alpha=alpha, layers=layers))
+    for samples in sums.store.magnified(box, factor):
+        working.add(samples)
+    working.edges = [points * np.array([factor, factor, 1, 1], np.float32) for points in sums.edges]
+    working.tally = tally
+    return working

@@ -1,6 +1,5 @@
 """Shares one frame's tiles among workers. Each reads the whole input, and keeps only the samples of its block."""
 
-import copy
 import dataclasses
 import itertools
 import math
@@ -101,7 +100,7 @@ def _solve_block(job: Job, view: int, tiles: list[Tile]) -> _Solved:
         sums.add(chunk)
     try:
         tiles = pipeline.working_tiles(sums, tiles, job.settings)
-        pieces = [copy.deepcopy(pipeline.solve_tile(sums, tile, job.settings, threads)) for tile in tiles]
+        pieces = [pipeline.solve_tile(sums, tile, job.settings, threads) for tile in tiles]
     finally:
-        native.load("image").release_memory()
+        native.load("engine").release_memory()
     return _Solved(pieces, sums.tally, staged.repeats, source.notes)

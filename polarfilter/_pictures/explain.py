@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 
 from .._base.errors import InputError
 from .._engine.evaluate import evaluate
-from .._engine.pipeline import AtomLevel, edge_curvelets, inspect
+from .._engine.inspection import AtomLevel, edge_curvelets, inspect
 from .._engine.result import Result
 from .._engine.settings import Settings
 from .._samples.accumulator import Accumulator

@@ -138,7 +138,7 @@ class Store:
         return min(self._most / max(self._rows, 1), 1.0)
 
     def _add_part(self, fields: Fields) -> None:
-        kernels, share = native.load("edges"), self._share_by_count()
+        kernels, share = native.load("engine").edges, self._share_by_count()
         boxes, on_grid = kernels.bound_runs(fields["xy"])
         if "rgb" in fields:
             self._unplaced += len(fields["xy"]) if "variance" in fields else on_grid
@@ -182,7 +182,7 @@ def _with_margin(box: list[float]) -> tuple[float, float, float, float]:
 
 def _near(part: Part, box: tuple[float, float, float, float]) -> Fields:
     """Copies of the rows in the box. Where the runs are mostly inside it, copying them whole is quicker."""
-    kernels, fields = native.load("edges"), part.fields()
+    kernels, fields = native.load("engine").edges, part.fields()
     whole = len(fields["xy"]) // kernels.RUN
 
     def runs_of(array: np.ndarray) -> np.ndarray:

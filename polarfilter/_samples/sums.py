@@ -115,6 +115,17 @@ class Sums:
         colours = np.stack([self.of_samples[..., layout.in_each_cell("rgb", c)].sum(-1) for c in range(3)], -1)
         return self.units.restored(colours / np.where(weight > 0, weight, 1))
 
+    def edge_points(self) -> np.ndarray:
+        """Rows of position and normal."""
+        return np.concatenate([np.empty((0, 4), np.float32), *self.edges])
+
+    def tile_bytes(self) -> float:
+        """What the solve of one tile needs."""
+        extras = self.tally.extra_channels
+        per_pixel = _TILE_BYTES_PER_PIXEL + extras * _TILE_BYTES_PER_EXTRA_VALUE
+        per_pixel += 0 if self.store is None else (3 + extras) * _EDGE_BYTES_PER_VALUE
+        return min(self.box.width * self.box.height, layout.LARGEST_TILE_SIDE**2) * per_pixel
+
     def _add_radiance(self, samples: Samples) -> None:
         self._match_channels(samples)
         if samples.weight is not None and self.counts is None:
@@ -158,16 +169,11 @@ class Sums:
         self.tally.hints.add("edges")
 
     def _accumulate(self, *sums: np.ndarray | None, **fields: object) -> list[int]:
-        return native.load("image").accumulate(*sums, self.size, self.box[:2], self.threads, **fields)
+        return native.load("engine").image.accumulate(*sums, self.size, self.box[:2], self.threads, **fields)
 
     def _solve_bytes(self) -> float:
         pixels, extras = self.box.width * self.box.height, self.tally.extra_channels
-        per_tile_pixel = _TILE_BYTES_PER_PIXEL + extras * _TILE_BYTES_PER_EXTRA_VALUE
-        per_tile_pixel += 0 if self.store is None else (3 + extras) * _EDGE_BYTES_PER_VALUE
-        return (
-            pixels * _RESULT_BYTES_PER_PIXEL * (1 + extras / 3)
-            + min(pixels, layout.LARGEST_TILE_SIDE**2) * per_tile_pixel
-        )
+        return pixels * _RESULT_BYTES_PER_PIXEL * (1 + extras / 3) + self.tile_bytes()
 
     def _require_memory(self) -> None:
         limits.require_memory(self._solve_bytes(), "an image of {}x{}".format(*self.size))

@@ -1,11 +1,8 @@
 """Brings radiance and weights of extreme size near 1, where their squares and sums fit single precision."""
 
-import math
-
 import numpy as np
 
-_ORDINARY = (1e-6, 1e6)
-_LOOKED_AT = 1024
+from .._base import native
 
 
 class Units:
@@ -32,19 +29,14 @@ class Units:
             fields["rgb"], fields["variance"] = rgb * factor, None if variance is None else variance * factor * factor
             return [layer * factor for layer in layers]
 
-    def converted(self, radiance: np.ndarray) -> np.ndarray:
-        return radiance if self._radiance is None or self._radiance == 1 else radiance * np.float32(self._radiance)
+    @property
+    def radiance(self) -> float:
+        return self._radiance or 1.0
 
     def restored(self, radiance: np.ndarray) -> np.ndarray:
-        return radiance if self._radiance is None or self._radiance == 1 else radiance * np.float32(1 / self._radiance)
+        return radiance if self.radiance == 1 else radiance * np.float32(1 / self.radiance)
 
 
 def _factor(values: np.ndarray) -> float | None:
-    """None if all are zero. A few stray values must not set it, so it follows the median of the larger half."""
-    for some in (values[:: len(values) // _LOOKED_AT + 1], values):
-        sizes = np.abs(some[np.isfinite(some) & (some != 0)])
-        if len(sizes):
-            typical = float(np.sort(sizes)[3 * (len(sizes) - 1) // 4])
-            is_ordinary = _ORDINARY[0] <= typical <= _ORDINARY[1]
-            return 1.0 if is_ordinary else 16.0 ** min(max(-round(math.log(typical, 16)), -30), 30)
-    return None
+    """None if all are zero."""
+    return native.load("engine").unit_factor(values.reshape(len(values), -1)) or None

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._base import native
-from .._engine.neighbourhoods import over_squares
 from .._samples.samples import Samples
 from . import resampling, trust
 from .frame import LAYER, Frame, centres, spread
 from .neighbour import LEAST_SHARE, Neighbour
+from .neighbourhoods import over_squares
 from .shelf import Fields
 
 # A difference of log luminance: about four times the frame's typical light.

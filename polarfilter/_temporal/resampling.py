@@ -5,8 +5,8 @@ Images here are log luminance, as trust.py has it: the frame's own, and a neighb
 
 import numpy as np
 
-from .._engine.neighbourhoods import over_squares
 from .frame import spread
+from .neighbourhoods import over_squares
 
 # A step from which the resampling's ripple would outweigh the darker side.
 _LAMP_STEP = 1.3

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._engine.neighbourhoods import over_squares
 from .frame import Frame, centres
+from .neighbourhoods import over_squares
 
 # Within this ratio, two depths are those of one surface in two frames.
 SAME_DEPTH = 1.25

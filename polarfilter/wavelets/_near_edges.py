@@ -1,4 +1,4 @@
-"""The curvelets that an edge calls for. `fit` and the image engine both choose theirs here, so it needs only NumPy."""
+"""The curvelets that an edge calls for. cpp_ext/edges/select.cpp has the same rule."""
 
 import numpy as np
 

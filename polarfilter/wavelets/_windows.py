@@ -1,4 +1,4 @@
-"""The radial and angular windows, in frequency. NumPy only: the image engine imports this module."""
+"""The radial and angular windows, in frequency."""
 
 import numpy as np
 from numpy.typing import ArrayLike

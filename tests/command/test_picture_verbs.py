@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
 
-from polarfilter._engine.pipeline import AtomLevel
+from polarfilter._engine.inspection import AtomLevel
 from polarfilter._io import read_image, write_image
 from polarfilter._pictures import metrics
 from polarfilter._pictures.explain import strokes

@@ -3,6 +3,7 @@
 import numpy as np
 
 from polarfilter.wavelets import Atoms
+from polarfilter.wavelets._near_edges import atoms_near_edges
 
 PATCH_HEADER = 57
 
@@ -113,6 +114,19 @@ def misses(patches, xy, rgb):
         residuals += heeded[:, None] * (own - np.einsum("ns,nsc->nc", shares(curves, offset), colours))
         total += weight(patch, offset)
     return total / (1 + total), residuals / (1 + total[:, None])
+
+
+def select(misses):
+    """By the library's rule."""
+    _, bins, counts = np.unique(misses[:, :2].astype(int) @ (1, 1000), return_inverse=True, return_counts=True)
+    levels = []
+    for cell, least in ((0.25, 1), (0.125, 8)):
+        near = misses[counts[bins] >= least].astype(float)
+        rows, sizes = atoms_near_edges(near[:, :2] / cell, near[:, 3], near[:, 4], 8, 1.2, 0.15)
+        angles, penalties = np.pi * rows[:, 2] / 8, 0.05 * cell / (sizes - 0.15 + 1e-6) / sizes
+        levels.append(np.c_[rows[:, :2] * cell, np.full(len(rows), cell), np.cos(angles), np.sin(angles), penalties])
+    atoms = np.vstack(levels)
+    return atoms[np.argsort(atoms[:, 1], kind="stable")]
 
 
 def matrix(atoms, xy, orientations, radius):

@@ -8,8 +8,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from polarfilter._base import native
-from polarfilter._engine.edges import curvelets
+from polarfilter._engine import model
+from polarfilter.wavelets._group import curvelet_table
 
+TABLE = model.edge_arrays()["table"]
 SIDE, STEP = 7, 0.5
 BINS, GRID = (0, 0, 1), (0, 0, STEP)
 COLOURS = np.float32([[0.9, 0.4, 0.1], [0.1, 0.2, 0.5], [0.3, 0.9, 0.9]])
@@ -17,7 +19,7 @@ COLOURS = np.float32([[0.9, 0.4, 0.1], [0.1, 0.2, 0.5], [0.3, 0.9, 0.9]])
 
 @pytest.fixture(params=native.instruction_sets())
 def kernels(request):
-    return native.load("edges", request.param)
+    return native.load("engine", request.param).edges
 
 
 def arc(xy):
@@ -32,8 +34,8 @@ def fitted(kernels, side_of, threads=1):
     xy = np.random.default_rng(0).uniform(0, SIDE, (13 * SIDE**2, 2)).astype(np.float32)
     rgb = COLOURS[side_of(xy)] * (1 + 0.01 * xy[:, :1])
     cells = oracle.cell_means(COLOURS[side_of(oracle.centres((8 * SIDE,) * 2, STEP / 4))], 4).astype(np.float32)
-    runs = np.arange(-(-len(xy) // kernels.RUN))
-    packed = kernels.pack(np.ones((SIDE, SIDE), np.float32), BINS, 3, runs, xy, [rgb])
+    given = {"runs": np.arange(-(-len(xy) // kernels.RUN)), "xy": xy, "values": [rgb]}
+    packed = kernels.pack(np.ones((SIDE, SIDE), np.float32), BINS, 3, given)
     rows, none = (kernels.Bins(items, SIDE, SIDE, threads) for items in (packed, np.empty((0, 4), np.float32)))
     corners = np.argwhere(np.ones((SIDE - 1,) * 2))[:, ::-1].astype(np.int32, order="C") + 1
     patches, evidence = kernels.fit_pilot(rows, none, cells, GRID, corners, threads)
@@ -44,7 +46,7 @@ def fitted(kernels, side_of, threads=1):
 
 def test_survey_and_contrast(kernels):
     case, sums = fitted(kernels, junction), np.zeros((SIDE, SIDE, 2), np.int64)
-    kernels.survey(case.runs, case.xy, case.rgb, sums, BINS, 1, case.cells, GRID)
+    kernels.survey(case.given, sums, BINS, 1, case.cells, GRID)
     expected = oracle.survey(case.xy, case.rgb, (SIDE, SIDE), case.cells, STEP)
     assert_allclose(sums * (1, kernels.DISAGREEMENT_UNIT), expected, atol=5e-4)
     found = kernels.contrast(case.cells, GRID, SIDE, SIDE, 2)
@@ -107,31 +109,32 @@ def test_misses(kernels):
 def test_the_solve_is_ridge_regression_on_the_librarys_atoms(kernels):
     case = fitted(kernels, junction)
     misses = case.misses.items
-    atoms = curvelets.select(misses, case.misses.counts())
-    assert set(atoms[:, 2]) == set(curvelets.CELLS)
-    shape = curvelets.ORIENTATIONS, curvelets.RADIUS
+    atoms, shape = kernels.select_atoms(case.misses, 2), (8, 4)
+    assert set(atoms[:, 2]) == {0.25, 0.125}
+    assert_allclose(atoms, oracle.select(misses), rtol=1e-4, atol=1e-7)
+    assert_allclose(TABLE, curvelet_table(*shape), atol=1e-12)
     expected = oracle.ridge(oracle.matrix(atoms, misses[:, :2], *shape), misses[:, 5:], misses[:, 2], atoms[:, 5])
-    for sweeps, error in ((300, 1e-4), (curvelets.SWEEPS, 0.02)):
-        solved = kernels.solve_curvelets(atoms, curvelets.table(), case.misses, sweeps, 3)
+    for sweeps, error in ((300, 1e-4), (8, 0.02)):
+        solved = kernels.solve_curvelets(atoms, TABLE, case.misses, sweeps, 3)
         assert_allclose(solved, expected, atol=error * abs(expected).max())
 
     image, step = np.zeros((8 * SIDE, 8 * SIDE, 3), np.float32), 1 / 8
-    kernels.paint_curvelets(atoms, curvelets.table(), solved, image, (0, 0, step), 3)
+    kernels.paint_curvelets(atoms, TABLE, solved, image, (0, 0, step), 3)
     values = oracle.matrix(atoms, oracle.centres(image.shape[:2], step).reshape(-1, 2), *shape) @ solved
     assert_allclose(image, values.reshape(image.shape), atol=1e-6)
     coarse = np.zeros((2 * SIDE, 2 * SIDE, 3), np.float32)
-    kernels.paint_curvelets(atoms, curvelets.table(), solved, coarse, GRID, 1)
+    kernels.paint_curvelets(atoms, TABLE, solved, coarse, GRID, 1)
     assert_allclose(coarse, oracle.cell_means(image, 4), atol=0.05 * abs(image).max())
 
 
 def test_kernels_refuse_arrays_that_do_not_fit(kernels):
     case = fitted(kernels, arc)
     for call in (
-        lambda: kernels.pack(np.ones((2, 2), np.float32), BINS, 3, np.array([99]), case.xy, [case.rgb]),
-        lambda: kernels.pack(np.ones((2, 2), np.float32), BINS, 4, case.runs, case.xy, [case.rgb]),
+        lambda: kernels.pack(np.ones((2, 2), np.float32), BINS, 3, case.given | {"runs": np.array([99])}),
+        lambda: kernels.pack(np.ones((2, 2), np.float32), BINS, 4, case.given),
         lambda: kernels.fit_pilot(case.none, case.none, case.cells, GRID, case.corners, 1),
         lambda: kernels.paint_pilot(case.evidence, case.cells, GRID, 1),
-        lambda: kernels.solve_curvelets(np.zeros((1, 6), np.float32), curvelets.table(), case.misses, 1, 1),
+        lambda: kernels.solve_curvelets(np.zeros((1, 6), np.float32), TABLE, case.misses, 1, 1),
     ):
         with pytest.raises(ValueError):
             call()

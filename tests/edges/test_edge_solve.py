@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from polarfilter import Accumulator, InputError, Samples, reconstruct
 from polarfilter._engine import edges, tile, tiling
-from polarfilter._engine.edges import curvelets, pilot
 from polarfilter._engine.evaluate import evaluate
+from polarfilter._engine.grids import Grids
 from polarfilter._samples import store
 
 SIZE = (40, 32)
@@ -44,6 +44,11 @@ def from_sums_alone(keywords, **options):
     return reconstruct(accumulator, **options)
 
 
+def change_rules(monkeypatch, **changes):
+    usual = edges.rules_for
+    monkeypatch.setattr(edges, "rules_for", lambda grids: usual(grids)._replace(**changes))
+
+
 def chunks_of(keywords, rows, count):
     for some in np.array_split(rows, count):
         yield Samples(**{name: value if name == "size" else value[some] for name, value in keywords.items()})
@@ -75,7 +80,7 @@ def test_the_curvelets_bring_the_image_closer_to_the_samples(monkeypatch):
         return np.square(image[tuple((8 * keywords["xy"][:, ::-1]).astype(int).T)] - keywords["rgb"]).mean()
 
     solved = misfit()
-    monkeypatch.setattr(curvelets, "SWEEPS", 0)
+    change_rules(monkeypatch, sweeps=0)
     assert solved < misfit()
 
 
@@ -117,8 +122,8 @@ def test_the_correction_has_the_same_bits_for_any_order_of_rows():
         kept = store.Store(SIZE, box, 64)
         for chunk in chunks_of(keywords, rows, 3):
             kept.add(chunk)
-        correction = edges.solve(edges.Scene(box, cells, kept, 1, (), np.empty((0, 4)), 16, 1, False), 0.5, threads)
-        return correction.patches, *correction.curvelets
+        scene = edges.Scene(box, cells, kept, 1, (), np.empty((0, 4), np.float32), 16, 1, False)
+        return edges.solve(scene, edges.rules_for(Grids(1, 2, 16, True)), threads)
 
     rows = np.arange(len(keywords["xy"]))
     for first, second in zip(solved(rows, 1), solved(np.random.default_rng(1).permutation(rows), 3), strict=True):
@@ -248,16 +253,21 @@ def test_tiles_meet_without_seams(monkeypatch):
 def test_a_tile_fits_no_more_patches_than_its_bound(monkeypatch):
     samples = Samples(**drawing(4))
     free = reconstruct(samples, scale=2)
-    monkeypatch.setattr(pilot, "MOST_PATCHES", 10)
+    change_rules(monkeypatch, most_patches=10)
     assert 0 < reconstruct(samples, scale=2).edge_atoms_kept < free.edge_atoms_kept / 2
 
 
 def test_balanced_fits_fewer_patches_than_high(monkeypatch):
-    keywords, fitted, trusted = drawing(4), [], pilot.trusted
+    keywords, fitted, recipe = drawing(4), [], tile.recipe_for("balanced")
     keywords["rgb"] = keywords["rgb"] * np.random.default_rng(2).gamma(8, 1 / 8, (len(keywords["xy"]), 1))
     keywords["albedo"] = COLOURS[shapes(keywords["xy"])]
-    monkeypatch.setitem(tile.RECIPES, "high", tile.RECIPES["balanced"])
-    monkeypatch.setattr(pilot, "trusted", lambda patches, odds: fitted.append(len(patches)) or trusted(patches, odds))
+    monkeypatch.setattr(tile, "recipe_for", lambda quality: recipe)
+
+    def counting(scene, rules, *rest, correct=edges.correct):
+        fitted.append(len(edges.solve(scene, rules, 1).patches))
+        correct(scene, rules, *rest)
+
+    monkeypatch.setattr(edges, "correct", counting)
     for quality in ("balanced", "high"):
         reconstruct(Samples(**keywords), quality=quality, scale=2)
     assert 0 < fitted[0] < fitted[1]

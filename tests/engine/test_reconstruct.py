@@ -11,9 +11,8 @@ from test_field_cases import SIZE, box, disc, error, grey, hinted, noise, positi
 
 from benchmarks.peers import gaussian
 from polarfilter import Accumulator, InputError, Samples, reconstruct
-from polarfilter._base import choices, memory
-from polarfilter._engine import bands, evaluate, features, pipeline, turns
-from polarfilter._engine.statistics import summarise
+from polarfilter._base import choices, memory, native
+from polarfilter._engine import evaluate, inspection
 from polarfilter._samples.accumulator import sums_of
 from polarfilter._samples.box import Box
 from polarfilter._samples.layout import FEATURE
@@ -33,12 +32,11 @@ def test_chunks_and_threads_change_no_bit(cuts, threads):
 
 
 @pytest.mark.parametrize("scale", [1, 2])
-def test_numpy_passes_shared_among_threads_change_no_bit(monkeypatch, scale):
+def test_giving_light_back_changes_no_bit_with_the_threads(scale):
     keywords = hinted()
     keywords["rgb"] = keywords["rgb"].copy()
     keywords["rgb"][::97] *= 300  # Fireflies, so that energy has to be given back.
     keywords["rgb"][np.hypot(*(keywords["xy"] - 20).T) < 4] *= 30  # A lamp, whose pixels take some of it.
-    monkeypatch.setattr(bands, "_SMALLEST_BAND", 1)
     assert_array_equal(*(solve(keywords, scale=scale, threads=threads).image for threads in (1, 7)))
 
 
@@ -75,8 +73,8 @@ def test_depth_tells_defocus_from_focus_wherever_the_samples_fall(blur, low, hig
     depth = np.exp((xy + random.normal(0, blur, xy.shape)) @ [0.005, 0.01])
     accumulator = Accumulator(SIZE)
     accumulator.add(Samples(size=SIZE, xy=xy, rgb=disc(xy), depth=depth))
-    found = features.compute_features(summarise(sums_of(accumulator), Box(0, 0, *SIZE), 1), 1)
-    assert low < np.median(found.planes[:, FEATURE["defocus"]]) < high
+    found, _ = native.load("engine").Statistics(sums_of(accumulator), Box(0, 0, *SIZE), 1).features(None, 1)
+    assert low < np.median(found[:, FEATURE["defocus"]]) < high
 
 
 def test_true_positions_beat_pixel_means():
@@ -111,7 +109,7 @@ def test_known_edges_sharpen_a_noisy_shadow():
 def test_sub_pixel_curvelets_lie_near_and_along_the_edge():
     accumulator, keywords = Accumulator(SIZE), hinted()
     accumulator.add(Samples(size=SIZE, **keywords | {"rgb": disc(keywords["xy"]) * noise(4 * 64 * 64, 0.1)}))
-    gains = pipeline.inspect(accumulator, (0, 0, *SIZE)).levels[-1].gains
+    gains = inspection.inspect(accumulator, (0, 0, *SIZE)).levels[-1].gains
     y, x = np.indices(SIZE) + 0.5 - np.array([32.6, 31.3])[:, None, None]
     distance, normal = abs(np.hypot(x, y) - 18), np.round(np.arctan2(y, x) / np.pi * 8).astype(int)
     along, across = (np.take_along_axis(gains, (normal[None] + turn) % 8, 0)[0][distance < 1].mean() for turn in (0, 4))
@@ -141,24 +139,6 @@ def test_the_gaussian_filter_is_the_renderers():
     xy = positions(side=8)
     keywords = {"xy": xy, "rgb": disc(xy)}
     assert error(solve(keywords, filter="gaussian").image, gaussian({"size": SIZE, **keywords})) < 0.002
-
-
-@pytest.mark.parametrize("turn", turns.FOUR_TURNS[1:])
-def test_turning_the_statistics_is_turning_the_samples(turn):
-    def statistics(xy, normal, size):
-        accumulator = Accumulator(size)
-        accumulator.add(Samples(size=size, xy=xy, rgb=rgb, alpha=rgb[:, 0], edge_xy=xy[:9], edge_normal=normal))
-        return summarise(sums_of(accumulator), Box(0, 0, *size), 1)
-
-    xy, normal, order = positions((16, 8)), np.tile([1.0, 2], (9, 1)), slice(None, None, -1 if turn.transpose else 1)
-    rgb = np.random.default_rng(0).random((len(xy), 3))
-    expected = statistics(
-        np.where(turn[:2], (16, 8) - xy, xy)[:, order], np.where(turn[:2], -normal, normal)[:, order], (16, 8)[order]
-    )
-    turned = turn.statistics(statistics(xy, normal, (16, 8)))
-    for part in ("own", "extras", "edges"):
-        assert_allclose(getattr(turned, part), getattr(expected, part), atol=1e-4)
-    assert_array_equal(turn.undo(turn.planes(turned.own)), turned.own)
 
 
 @functools.cache

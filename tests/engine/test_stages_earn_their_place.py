@@ -7,28 +7,18 @@ import pytest
 from test_field_cases import SIZE, disc, error, grey, hinted, noise, positions, truth
 
 from polarfilter import Samples, reconstruct
-from polarfilter._engine import guards, model, tile, whole_frame
-from polarfilter._engine.solver import Levels
+from polarfilter._engine import model, tile, weights, whole_frame
 from polarfilter._samples.layout import SURFACE_LOGIT, TAPS
 
 
 def recipe(**changes):
-    return mock.patch.dict(tile.RECIPES, high=tile.RECIPES["high"]._replace(**changes))
+    return mock.patch.object(tile, "recipe_for", return_value=tile.recipe_for("high")._replace(**changes))
 
 
-def selection(change):
-    select = model.Model.select
-
-    def changed(*arguments):
-        change(chosen := select(*arguments))
-        return chosen
-
-    return mock.patch.object(model.Model, "select", changed)
-
-
-def without_carrier(chosen):
-    chosen.carrier_logits[0][:, :TAPS] = -12
-    chosen.carrier_logits[0][:, 12] = 12
+def constant(head, outputs, logits):
+    stored = weights.read(weights.FOLDER / "full.npz")
+    stored.arrays[f"{head}.weight"][outputs], stored.arrays[f"{head}.bias"][outputs] = 0, logits
+    return mock.patch.object(model, "load", return_value=model.packed(stored))
 
 
 def edge():
@@ -75,17 +65,14 @@ def fireflies():
 
 
 STAGES = {
-    "carrier": (noisy, lambda: selection(without_carrier)),
-    "pools": (ribs, lambda: selection(lambda chosen: chosen.surface_logits[:, SURFACE_LOGIT["pool_share"]].fill(-12))),
-    "detail": (ribs, lambda: selection(lambda chosen: chosen.surface_logits[:, SURFACE_LOGIT["detail"]].fill(0))),
-    "albedo": (noisy, lambda: selection(lambda chosen: chosen.shading_gates[:, 0].fill(0))),
-    "shading curvelets": (ripples, lambda: recipe(levels=Levels(0, True))),
-    "sub-pixel curvelets": (edge, lambda: selection(lambda chosen: chosen.cell_gates[:, -1].fill(0))),
-    "turns": (ripples, lambda: recipe(turns=tile.RECIPES["balanced"].turns)),
-    "yielding to samples": (
-        fine_texture_of_many_samples,
-        lambda: mock.patch.object(guards, "samples_share", return_value=None),
-    ),
+    "carrier": (noisy, lambda: constant("carrier0", slice(TAPS), np.where(np.arange(TAPS) == 12, 12, -12))),
+    "pools": (ribs, lambda: constant("surface_logits", SURFACE_LOGIT["pool_share"], -12)),
+    "detail": (ribs, lambda: constant("surface_logits", SURFACE_LOGIT["detail"], 0)),
+    "albedo": (noisy, lambda: constant("shading_gates", 0, -12)),
+    "shading curvelets": (ripples, lambda: recipe(shading_steps=0)),
+    "sub-pixel curvelets": (edge, lambda: constant("cell_gates", -1, -12)),
+    "turns": (ripples, lambda: recipe(turns=1)),
+    "yielding to samples": (fine_texture_of_many_samples, lambda: recipe(guards=False)),
     "restoring the mean": (fireflies, lambda: mock.patch.object(whole_frame, "restore_mean")),
 }
 

@@ -5,9 +5,7 @@ import pytest
 import torch
 
 from polarfilter._engine import model, weights
-from polarfilter._engine.features import compute_features
-from polarfilter._engine.solver import Solver
-from polarfilter._engine.tile import RECIPES
+from polarfilter._engine.tile import recipe_for
 from polarfilter._samples import layout
 from training import loss, solver, targets
 from training.network import Network, describe
@@ -15,11 +13,14 @@ from training.network import Network, describe
 
 @pytest.mark.parametrize(("quality", "drafted"), [("fast", False), ("balanced", False), ("high", True)])
 def test_training_computes_what_the_engine_does(noisy_disc, quality, drafted):
-    recipe, fields = RECIPES[quality], noisy_disc((48, 48))
+    recipe, fields = recipe_for(quality)._replace(each_colour=True), noisy_disc((48, 48))
     del fields["size"]
     statistics = targets.statistics_of(fields, 48)
-    features = compute_features(statistics, 1, statistics.own[:, layout.STATISTIC["rgb"]] if drafted else None)
-    engine = Solver(statistics, features, model.load(recipe.model).select(features.planes, 1), recipe.levels, 1)
+    draft = statistics.own[:, layout.STATISTIC["rgb"]] if drafted else None
+    features, engine = (
+        targets.features_of(statistics, draft),
+        statistics.solve(model.load(recipe.model), recipe, draft, 1),
+    )
 
     stored = weights.read(weights.FOLDER / f"{recipe.model}.npz")
     network = Network(stored.description)
@@ -28,7 +29,7 @@ def test_training_computes_what_the_engine_does(noisy_disc, quality, drafted):
     given = solver.Colour(*(torch.from_numpy(part)[None] for part in solver.colour_of(statistics, features, 1)))
     with torch.no_grad():
         pixels, cells = solver.reconstruct(given, network(torch.from_numpy(planes.swapaxes(0, 1))[None]))
-    np.testing.assert_allclose(engine.beauty[:, 1], (pixels if cells is None else cells)[0, 0], atol=2e-3)
+    np.testing.assert_allclose(engine[:, 1], (pixels if cells is None else cells)[0, 0], atol=2e-3)
 
 
 def test_a_model_that_lacks_a_feature_gives_it_no_weight(tmp_path):

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy import ndimage
 
-from polarfilter._engine import atoms
 from polarfilter._samples import layout
 from polarfilter._samples.layout import (
     CELL_GATE,
@@ -14,7 +13,9 @@ from polarfilter._samples.layout import (
     SHADING_GATE,
     STATISTIC,
 )
+from polarfilter.wavelets import _windows
 
+PATCH, MARGIN = 128, 12
 CELL_CENTRES = np.array([[-1, 1, -1, 1], [-1, -1, 1, 1]])[..., None, None] / 2
 
 
@@ -225,14 +226,21 @@ def carrier_means(cells, counts, logits):
     return means[:, :-1]
 
 
-def weight_atoms(signal, gains, margin=atoms.MARGIN):
+def level_windows(level):
+    frequency = 2 * np.pi * np.fft.fftfreq(PATCH >> level)
+    radius, angle = np.hypot(frequency[:, None], frequency), np.arctan2(frequency[:, None], frequency)
+    isotropic = _windows.lowpass(radius) if level else _windows.highpass(radius / 2)
+    return np.concatenate([_windows.bandpass(radius) * _windows.angular(angle, layout.ORIENTATIONS), isotropic[None]])
+
+
+def weight_atoms(signal, gains, margin=MARGIN):
     """For a signal that fits one tile."""
     gains = np.pad(gains, ((0, 0), (layout.GAINS - gains.shape[1], 0), (0, 0)))
     height, _, width = signal.shape
-    padding = np.array([(0, 0), (margin, atoms.PATCH - margin - height), (margin, atoms.PATCH - margin - width)])
+    padding = np.array([(0, 0), (margin, PATCH - margin - height), (margin, PATCH - margin - width)])
     spectrum = np.fft.fft2(np.pad(signal.swapaxes(0, 1), padding))
     gains = np.pad(gains.swapaxes(0, 1), padding // 2, "edge")
-    fine, coarse = atoms.level_windows(0)[:, None], atoms.level_windows(1)[:, None]
+    fine, coarse = level_windows(0)[:, None], level_windows(1)[:, None]
     total = (
         fine * np.fft.fft2(gains[: layout.BANDS, None].repeat(2, 2).repeat(2, 3) * np.fft.ifft2(fine * spectrum))
     ).sum(0)
@@ -271,12 +279,18 @@ def denoise_cells(shading, rgb, albedo, hint_albedo, mean_albedo, gates, factors
     return hinted + on_grid(cell_gates[:, CELL_GATE["cell_trust"]]) * (on_grid(rgb) - own)
 
 
-def solve_cells(cells, offsets, gates, gains):
+def solve_cells(cells, offsets, gates, gains, each_colour=True):
     pixels = halved(cells)
     base, scale = (
         ndimage.zoom(blurred(x), (2, 1, 2), order=1, mode="nearest", grid_mode=True) for x in (pixels, abs(pixels))
     )
     shift = on_grid(offsets * gates[:, CELL_GATE["position_trust"]])
     across, down = (ndimage.correlate1d(cells, [-1, 0, 1], axis, mode="nearest") for axis in (2, 0))
-    image = base + scale * weight_atoms((cells - base - shift[:, :1] * across - shift[:, 1:] * down) / scale, gains)
+    detail = (cells - base - shift[:, :1] * across - shift[:, 1:] * down) / scale
+    if each_colour:
+        image = base + scale * weight_atoms(detail, gains)
+    else:
+        weight = 1 / (1 + (0.05 * base.sum(1, keepdims=True) / base) ** 2)
+        common = np.average(detail, 1, weight, keepdims=True)
+        image = base * (1 + detail + weight_atoms(common, gains) - common)
     return cells + doubled(gates[:, CELL_GATE["correction_share"]]) * (image - cells)

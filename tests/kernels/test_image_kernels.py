@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from polarfilter._base import native
-from polarfilter._engine import atoms, model
 from polarfilter._samples import layout
 
 WILD = np.float32([np.nan, np.inf, -np.inf, 3e38, -3e38, 2**31, 1e-45, -0.0, 0, 1])
@@ -17,17 +16,13 @@ SIDES = [(2, 2), (6, 50), (22, 18)]
 
 @pytest.fixture(scope="module", params=native.instruction_sets())
 def kernels(request):
-    return native.load("image", request.param)
+    return native.load("engine", request.param).image
 
 
 @pytest.fixture
 def uniform():
     random = np.random.default_rng(0)
     return lambda *shape, low=0.05, high=1: random.uniform(low, high, shape).astype(np.float32)
-
-
-def frame(kernels, margin=atoms.MARGIN):
-    return atoms.packed_windows(kernels.lanes), margin
 
 
 def fields(uniform, size, count):
@@ -76,38 +71,29 @@ def test_surfaces(kernels, uniform, height, width):
     assert_allclose(kernels.pixel_errors(means, unrest, 2), errors, rtol=1e-4)
 
 
-@pytest.mark.parametrize(("height", "width"), [*SIDES, (4, 96)])
+@pytest.mark.parametrize(("height", "width"), [*SIDES, (4, 96), (10, 400), (170, 34)])
 def test_convolve(kernels, uniform, height, width):
-    def layer(outputs, inputs, side, activation):
-        return uniform(outputs, inputs, side, side, low=-1), uniform(outputs), activation
+    def layer(outputs, inputs, side):
+        return uniform(outputs, inputs, side, side, low=-1), uniform(outputs)
 
     x, coarse = uniform(height, 5, width, low=-1), uniform(height // 2, 5, width // 2)
-    before, main, after, *heads = (
-        layer(5, 5, 1, 1),
-        layer(11, 5, 3, 1),
-        layer(13, 11, 1, 1),
-        layer(3, 13, 1, 0),
-        layer(9, 13, 1, 2),
-    )
-
-    def run(**options):
-        return kernels.convolve(x, model.pack(*main), 2, **options)
-
-    assert_allclose(run(halve=True)[0], oracle.convolve(oracle.halved(x), *main), atol=2e-5)
-    assert_allclose(run(before=model.pack(*before))[0], oracle.convolve(oracle.convolve(x, *before), *main), atol=2e-5)
-    mixed = oracle.convolve(oracle.convolve(x + oracle.doubled(coarse), *main), *after)
-    outputs = run(coarse=coarse, after=model.pack(*after), heads=[model.pack(*head) for head in heads])
-    for output, head in zip(outputs, heads, strict=True):
-        assert_allclose(output, oracle.convolve(mixed, *head), atol=1e-4)
+    main, mix, heads = layer(11, 5, 3), layer(13, 11, 1), layer(10, 13, 1)
+    assert_allclose(kernels.convolve(x, main, 2), oracle.convolve(x, *main, 1), atol=4e-5)
+    assert_allclose(kernels.convolve(x, main, 2, halve=True), oracle.convolve(oracle.halved(x), *main, 1), atol=2e-5)
+    mixed = oracle.convolve(oracle.convolve(x + oracle.doubled(coarse), *main, 1), *mix, 1)
+    output = kernels.convolve(x, main, 2, coarse=coarse, after=(mix, heads), linear=3)
+    assert_allclose(output[:, :3], oracle.convolve(mixed, *heads, 0)[:, :3], atol=1e-4)
+    assert_allclose(output[:, 3:], oracle.convolve(mixed, *heads, 2)[:, 3:], atol=1e-4)
 
 
-def test_reused_memory_never_overlaps(kernels):
+def test_reused_memory_never_overlaps():
+    kernels = native.load("engine").image
     random, alive = np.random.default_rng(0), {}
     for value in range(1, 40):
         alive[value] = kernels.pixel_means(np.full((2 * random.integers(300, 900), 1, 2000), value, np.float32), 1)
         if len(alive) > 5:
             del alive[random.choice(list(alive))]
-            kernels.release_memory()
+            native.load("engine").release_memory()
     assert all((array == value).all() for value, array in alive.items())
 
 
@@ -125,7 +111,7 @@ def test_weight_atoms(kernels, uniform, height, width):
     signal, gains = uniform(height, 2, width), uniform(height // 2, layout.GAINS, width // 2)
     gains[:, 2:4] = gains[:, 9:13, width // 6 :] = 0  # Bands and strips with no atoms are skipped.
     assert_allclose(
-        kernels.weight_atoms(signal, gains, *frame(kernels), 2, []), oracle.weight_atoms(signal, gains), atol=2e-6
+        kernels.weight_atoms(signal, gains, oracle.MARGIN, 2, []), oracle.weight_atoms(signal, gains), atol=2e-6
     )
     assert kernels.count_kept(gains, 0, width // 2) == np.count_nonzero(gains, (0, 2)).tolist()
 
@@ -135,7 +121,7 @@ def test_weight_atoms(kernels, uniform, height, width):
 def test_analysis_then_synthesis_returns_the_input(kernels, rows, columns):
     signal = np.random.default_rng(rows).normal(size=(2 * rows, 1, 2 * columns)).astype(np.float32)
     gains = np.ones((rows, layout.GAINS, columns), np.float32)
-    assert_allclose(kernels.weight_atoms(signal, gains, *frame(kernels), 2, []), signal, atol=1e-5)
+    assert_allclose(kernels.weight_atoms(signal, gains, oracle.MARGIN, 2, []), signal, atol=1e-5)
 
 
 @settings(max_examples=5)
@@ -144,7 +130,7 @@ def test_the_operator_is_its_own_adjoint(kernels, rows, columns):
     random = np.random.default_rng(rows)
     x, y = random.normal(size=(2, 2 * rows, 1, 2 * columns)).astype(np.float32)
     gains = random.random((rows, layout.GAINS, columns), np.float32)
-    of_x, of_y = (kernels.weight_atoms(signal, gains, *frame(kernels), 1, []).astype(float) for signal in (x, y))
+    of_x, of_y = (kernels.weight_atoms(signal, gains, oracle.MARGIN, 1, []).astype(float) for signal in (x, y))
     assert np.vdot(of_x, y) == pytest.approx(np.vdot(x, of_y), abs=1e-4)
 
 
@@ -154,7 +140,7 @@ def test_the_operators_curvelets_are_the_closed_forms(kernels, uniform, level):
 
     signal, gains = uniform(12, 1, 12, low=-1), np.ones((6, layout.GAINS, 6), np.float32)
     record = [np.zeros((10, side, side), np.float32) for side in (128, 64)]
-    kernels.weight_atoms(signal, gains, *frame(kernels, 58), 1, record)
+    kernels.weight_atoms(signal, gains, 58, 1, record)
     orientation, y, x = np.indices((8, 6, 6)).reshape(3, -1)
     curvelets = Atoms(0 * x, np.c_[x, y], orientation, (8,), spacing=2**level)
     explicit = curvelets.matrix(np.indices((12, 12))[::-1].reshape(2, -1).T)
@@ -167,7 +153,7 @@ def test_shading(kernels, uniform, height, width):
     observed, smooth, albedo, mean_albedo = (uniform(height, 3, width) ** 2 for _ in range(4))
     gates, gains = uniform(height, 2, width), uniform(height // 2, layout.BANDS, width // 2)
     rest = albedo, mean_albedo, gates, uniform(height, 5, width, low=0.5)
-    got = kernels.solve_shading(observed, smooth, observed, smooth, *rest, gains, *frame(kernels), 2, 2)
+    got = kernels.solve_shading(observed, smooth, observed, smooth, *rest, gains, oracle.MARGIN, 2, 2)
     assert_allclose(got, oracle.solve_shading(observed, smooth, *rest, gains, 2), atol=1e-5)
     assert_allclose(
         kernels.modulate(smooth, *rest, 2), smooth * rest[-1][:, -1:] * oracle.modulation(*rest[:-1]), rtol=1e-5
@@ -179,7 +165,7 @@ def test_the_shading_solve_converges_to_weighted_least_squares(kernels, uniform)
     observed, ones = uniform(4, 1, 4), np.ones((4, 1, 4), np.float32)
     gates, gains = uniform(4, 2, 4, low=0.3), uniform(2, layout.GAINS, 2)
     got = kernels.solve_shading(
-        observed, ones, observed, ones, ones, ones, gates, ones.repeat(5, 1), gains, *frame(kernels), 30, 1
+        observed, ones, observed, ones, ones, ones, gates, ones.repeat(5, 1), gains, oracle.MARGIN, 30, 1
     )
     operator = oracle.weight_atoms(np.eye(16).reshape(16, 4, 4).swapaxes(0, 1), gains).swapaxes(0, 1).reshape(16, 16)
     weight = gates[:, 1].ravel()
@@ -197,10 +183,13 @@ def test_cells(kernels, uniform, height, width):
     assert_allclose(pixels, oracle.halved(cells), rtol=1e-6)
     chosen = uniform(height, 8, width, low=-0.5, high=0.5), inputs[-1], uniform(height, layout.GAINS, width)
     assert_allclose(
-        kernels.solve_cells(cells, pixels, *chosen, *frame(kernels), 2),
+        kernels.solve_cells(cells, pixels, *chosen, oracle.MARGIN, 2),
         oracle.solve_cells(cells, *chosen),
         atol=1e-5,
     )
+    once = oracle.solve_cells(cells, *chosen, each_colour=False)
+    assert_allclose(kernels.solve_cells_once(cells, *chosen, oracle.MARGIN, False, 2), once, atol=1e-5)
+    assert_allclose(kernels.solve_cells_once(cells, *chosen, oracle.MARGIN, True, 2), oracle.halved(once), atol=1e-5)
 
 
 def calls(kernels, make):
@@ -209,7 +198,7 @@ def calls(kernels, make):
     def planes(*channels, shift=0):
         return [make((8 >> shift, count, 16 >> shift)) for count in channels]
 
-    grid, chosen = make((16, 3, 32)), [*frame(kernels), 1]
+    grid, chosen = make((16, 3, 32)), [oracle.MARGIN, 1]
     rows = [
         make((70, 2)),
         *(make((70, 3)) for _ in range(3)),
@@ -232,7 +221,7 @@ def calls(kernels, make):
         ],
         "summarise": [make((8, 16, 48)), make((8, 16)), (0, 0), (16, 8), 1],
         "compute_features": [*planes(*[layout.STATISTIC.planes] * 2, 21), 1, *planes(3)],
-        "convolve": [*planes(5), (make((6, 2, 5, 3, 8)), make((2, 8)), 11, 2), 1, False, *planes(5, shift=1)],
+        "convolve": [*planes(5), (make((11, 5, 3, 3)), make((11,))), 1, False, *planes(5, shift=1)],
         "carrier_means": [*planes(12, 4), logits, 1, *planes(4)],
         "pool_surfaces": [*planes(3, 1, layout.STATISTIC.planes), 1],
         "blend_pools": [*planes(3, 12, layout.SURFACE_LOGIT.planes), 1],
@@ -241,7 +230,7 @@ def calls(kernels, make):
         "weight_atoms": [
             *planes(1),
             *planes(18, shift=1),
-            *frame(kernels),
+            oracle.MARGIN,
             1,
             [make((10, 128, 128)), make((10, 64, 64))],
         ],
@@ -249,6 +238,7 @@ def calls(kernels, make):
         "modulate": [*planes(3, 3, 3, 2, 5), 1],
         "denoise_cells": [*planes(3, 12, 12, 12, 3, 2, 5, 6), 1],
         "solve_cells": [grid, *planes(3, 8, 6, 18), *chosen],
+        "solve_cells_once": [grid, *planes(8, 6, 18), oracle.MARGIN, True, 1],
         "pixel_means": [grid, 1],
         "count_kept": [*planes(18), 0, 16],
     }
@@ -257,9 +247,7 @@ def calls(kernels, make):
 def test_wild_values_stay_in_bounds(kernels):
     random = np.random.default_rng(0)
     every = calls(kernels, lambda shape: random.choice(WILD, shape))
-    assert every.keys() | {"release_memory"} == {
-        name for name in dir(kernels) if callable(getattr(kernels, name)) and name[0] != "_"
-    }
+    assert every.keys() == {name for name in dir(kernels) if callable(getattr(kernels, name)) and name[0] != "_"}
     for name, arguments in every.items():
         assert len(getattr(kernels, name)(*arguments)) > 0
 
@@ -298,11 +286,7 @@ def test_wild_numbers_stay_in_bounds(kernels, number):
     assert refused
 
 
-@pytest.mark.parametrize(
-    ("place", "wrong"), [(0, np.ones((6, 2, 4, 3, 8))), (1, np.ones((1, 8))), (2, 17), (2, 0), (3, 3)]
-)
-def test_a_misshapen_layer_is_refused(kernels, place, wrong):
-    layer = [np.ones((6, 2, 5, 3, 8), np.float32), np.ones((2, 8), np.float32), 11, 0]
-    layer[place] = np.float32(wrong) if place < 2 else wrong
+@pytest.mark.parametrize("shapes", [((11, 4, 3, 3), 11), ((11, 5, 3, 3), 10), ((11, 5, 1, 1), 11), ((0, 5, 3, 3), 0)])
+def test_a_misshapen_layer_is_refused(kernels, shapes):
     with pytest.raises(ValueError, match="wrong shape|out of range"):
-        kernels.convolve(np.ones((4, 5, 4), np.float32), tuple(layer), 1)
+        kernels.convolve(np.ones((4, 5, 4), np.float32), tuple(np.ones(shape, np.float32) for shape in shapes), 1)
