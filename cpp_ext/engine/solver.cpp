@@ -108,14 +108,13 @@ class Solver {
                   modulation(), chosen_.cell_gates, grid, threads_);
     if (!recipe_.each_colour) {
       const OwnedPlanes bases = bases_of(grid, threads_);
-      if (!of_beauty_) {
-        of_beauty_ = planes(1, 2);
-        common_correction(grid, bases, positions(), atoms(chosen_.cell_gains), of_beauty_, threads_);
-      }
-      return correct_cells(grid, bases, positions(), of_beauty_, out, threads_);
+      if (!correction_.solved)
+        correction_ =
+            solve_cells_once(grid, bases, positions(), chosen_.log_error, atoms(chosen_.cell_gains), threads_);
+      return correct_cells(grid, bases, positions(), correction_, out, threads_);
     }
-    if (!of_beauty_) pixel_means(grid, of_beauty_ = planes(3), threads_);
-    solve_each_channel(grid, of_beauty_, out);
+    if (!brightness_) pixel_means(grid, brightness_ = planes(3), threads_);
+    solve_each_channel(grid, brightness_, out);
   }
 
   void solve_each_channel(ConstPlanes grid, ConstPlanes brightness, Planes out) const {
@@ -131,7 +130,9 @@ class Solver {
   int threads_;
   OwnedPlanes smooth_;  // The carrier's radiance, then its albedo.
   OwnedPlanes detail_;
-  OwnedPlanes of_beauty_;  // What the layers take from its sub-pixel solve: the common correction, or the brightness.
+  // The layers take one of these from the beauty's sub-pixel solve.
+  OwnedPlanes brightness_;
+  CellCorrection correction_{};
 };
 
 // There is a gain for every `step` pixels. One of the finer level serves four atoms.

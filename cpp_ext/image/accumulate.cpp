@@ -12,6 +12,8 @@ namespace {
 constexpr float kLargest = 1e18f;
 // Weights are held between these, so that their sums neither vanish nor overflow.
 constexpr float kLeastWeight = 1e-15f, kLargestWeight = 1e12f;
+// Some materials report erratic albedos. Spectral noise needs some room outside [0, 1].
+constexpr float kLeastAlbedo = -1, kLargestAlbedo = 2;
 // Positions recovered by projection overshoot the frame by about this many pixels.
 constexpr float kOvershoot = 2e-3f;
 // Each thread reads every position, so more than this many gain nothing.
@@ -29,8 +31,10 @@ struct Batch {
   const uint32_t* id;
 };
 
+// What each sample adds. Most batches are plain: every weight is 1 and every value is in range. Then the colours and
+// the normal are added straight from the chunk.
 struct Terms {
-  alignas(64) float planes[kTerms][kBatch];  // What a sample adds to its cell, then to its pixel.
+  alignas(64) float planes[kTerms][kBatch];  // To its cell, then to its pixel.
   alignas(64) float rows[kBatch][kTerms];
   alignas(64) float offset[kBatch][2];
   alignas(64) int32_t column[kBatch], row[kBatch], outcome[kBatch];  // The first two count cells.
@@ -75,7 +79,7 @@ class Field {
 
  private:
   const T* values_;
-  T spare_[kBatch * kColumns];
+  T spare_[kBatch * kColumns + 1] = {};
 };
 
 ALWAYS_INLINE bool usable(float x) { return std::abs(x) <= kLargest; }
@@ -109,6 +113,33 @@ void locate(const float* xy, const Canvas& canvas, Terms& terms) {
   }
 }
 
+// To [0, 1), so that a pixel's mean changes when its mix of objects does.
+ALWAYS_INLINE float hash_of(uint32_t id) { return static_cast<int32_t>(id * 0x9e3779b1u >> 8) * 0x1p-24f; }
+
+// Written without a choice of where to fuse, since both kinds of batch must give the same bits.
+ALWAYS_INLINE float mean_square(float luminance, float variance) {
+  return at_least(luminance * luminance, 0) + within(variance, 0, 1e36f);
+}
+
+bool is_plain(Batch in) {
+  int good = 1;
+  _Pragma("omp simd reduction(& : good)") for (int i = 0; i < 3 * kBatch; ++i) good &=
+      usable(in.rgb[i]) & usable(in.normal[i]) & (in.albedo[i] >= kLeastAlbedo) & (in.albedo[i] <= kLargestAlbedo);
+  _Pragma("omp simd reduction(& : good)") for (int i = 0; i < kBatch; ++i) good &= usable(in.depth[i]);
+  return good;
+}
+
+// Leaves the last four of each sample's terms in the first of the rows' memory, one sample after another.
+void multiply_plain(Batch in, Terms& terms) {
+  float* out = terms.rows[0];
+  EACH_LANE for (int i = 0; i < kBatch; ++i) {
+    const float luminance = (in.rgb[3 * i] + in.rgb[3 * i + 1] + in.rgb[3 * i + 2]) * (1.f / 3);
+    const float grey = (in.albedo[3 * i] + in.albedo[3 * i + 1] + in.albedo[3 * i + 2]) * (1.f / 3);
+    out[4 * i] = hash_of(in.id[i]), out[4 * i + 1] = grey * grey, out[4 * i + 2] = grey * luminance;
+    out[4 * i + 3] = mean_square(luminance, in.variance[i]);
+  }
+}
+
 void multiply_out(Batch in, float hinted, Terms& terms) {
   EACH_LANE for (int i = 0; i < kBatch; ++i) {
     const float given = in.weight[i], w = within(given, kLeastWeight, kLargestWeight);
@@ -122,17 +153,14 @@ void multiply_out(Batch in, float hinted, Terms& terms) {
     terms.outcome[i] = terms.outcome[i] == kUsed ? outcome : terms.outcome[i];
 
     const auto hint = [&](float value) { return good ? value : 0; };
-    // Some materials report erratic albedos. Spectral noise needs some room outside [0, 1].
-    const float red = hint(within(ar, -1, 2)), green = hint(within(ag, -1, 2)), blue = hint(within(ab, -1, 2));
+    const auto reflected = [&](float value) { return hint(within(value, kLeastAlbedo, kLargestAlbedo)); };
+    const float red = reflected(ar), green = reflected(ag), blue = reflected(ab);
     const float luminance = (r + g + b) * (1.f / 3), grey = (red + green + blue) * (1.f / 3);
-    // To [0, 1), so that a pixel's mean changes when its mix of objects does.
-    const float id_hash = static_cast<int32_t>(in.id[i] * 0x9e3779b1u >> 8) * 0x1p-24f;
     int term = 0;
     const auto put = [&](float value) { terms.planes[term++][i] = w * value; };
     put(r), put(g), put(b), put(1), put(red), put(green), put(blue), put(hint(hinted));
     put(hint(nx)), put(hint(ny)), put(hint(nz)), put(hint(depth));
-    put(hint(id_hash)), put(grey * grey), put(grey * luminance),
-        put(luminance * luminance + within(in.variance[i], 0, 1e36f));
+    put(hint(hash_of(in.id[i]))), put(grey * grey), put(grey * luminance), put(mean_square(luminance, in.variance[i]));
     terms.offset[i][0] *= w, terms.offset[i][1] *= w;
   }
   for (int i = 0; i < kBatch; i += kLanes)
@@ -144,17 +172,12 @@ void multiply_out(Batch in, float hinted, Terms& terms) {
     }
 }
 
-constexpr int kMost = std::min(8, kLanes);
-using Most = float __attribute__((vector_size(4 * kMost)));
+using Two = float __attribute__((vector_size(8)));
+using Four = float __attribute__((vector_size(16)));
 
-template <int kCount>
-ALWAYS_INLINE void add(void* sums, const float* terms) {
-  using Two = float __attribute__((vector_size(8)));
-  float* target = static_cast<float*>(sums);
-  if constexpr (kCount == 2)
-    store(target, load<Two>(target) + load<Two>(terms));
-  else
-    for (int i = 0; i < kCount; i += kLanes) store(target + i, load<Most>(target + i) + load<Most>(terms + i));
+template <class V>
+ALWAYS_INLINE void add(float* sums, V terms) {
+  store(sums, load<V>(sums) + terms);
 }
 
 void check_extras(const Chunk& chunk, int64_t first, int count, Terms& terms) {
@@ -188,11 +211,12 @@ void place(const Canvas& canvas, Owner owner, int count, Terms& terms, Tally& ta
     if (owner.has(terms.row[i]) && terms.outcome[i] != kUsed) ++tally[terms.outcome[i]];
 }
 
-void add_batch(const Terms& terms, PixelSums* canvas, const Lookahead& ahead) {
+// four_of(i, k) is the kth four of sample i's terms.
+template <class FourOf>
+void add_batch(const Terms& terms, FourOf four_of, PixelSums* canvas, const Lookahead& ahead) {
   // A pixel's samples mostly come together, and each would wait for the last one's sums to pass through memory.
   float spare[8], *held_at = spare;
-  Most held[8 / kMost] = {};
-  const auto put_back = [&] { UNROLLED for (int j = 0; j < 8 / kMost; ++j) store(held_at + j * kMost, held[j]); };
+  Four held[2] = {};
   for (int i = 0; i < kBatch; ++i) {
     ahead.fetch(i);
     if (terms.cell[i] < 0) continue;
@@ -200,16 +224,25 @@ void add_batch(const Terms& terms, PixelSums* canvas, const Lookahead& ahead) {
     PixelSums& sums = canvas[cell / kCells];
     if (float* shared = reinterpret_cast<float*>(&sums) + offsetof(PixelSums, normal) / sizeof(float);
         shared != held_at) {
-      put_back();
-      held_at = shared;
-      UNROLLED for (int j = 0; j < 8 / kMost; ++j) held[j] = load<Most>(shared + j * kMost);
+      store(held_at, held[0]), store(held_at + 4, held[1]);
+      held_at = shared, held[0] = load<Four>(shared), held[1] = load<Four>(shared + 4);
       for (int line = 0; line < kSumsPerPixel; line += 16) __builtin_prefetch(shared + 6 * kSumsPerPixel + line, 1);
     }
-    add<8>(sums.cell + k, terms.rows[i]);
-    add<2>(sums.offset + k, terms.offset[i]);
-    UNROLLED for (int j = 0; j < 8 / kMost; ++j) held[j] += load<Most>(terms.rows[i] + 8 + j * kMost);
+    float* own = reinterpret_cast<float*>(sums.cell + k);
+    add(own, four_of(i, 0)), add(own + 4, four_of(i, 1)), add(sums.offset[k], load<Two>(terms.offset[i]));
+    held[0] += four_of(i, 2), held[1] += four_of(i, 3);
   }
-  put_back();
+  store(held_at, held[0]), store(held_at + 4, held[1]);
+}
+
+// It reads one value past the batch's end.
+void add_plain(Batch in, float hinted, const Terms& terms, PixelSums* canvas, const Lookahead& ahead) {
+  const auto four_of = [in, hinted, rest = terms.rows[0]](int i, int k) {
+    if (k == 3) return load<Four>(rest + 4 * i);
+    const Four three = load<Four>((k == 0 ? in.rgb : k == 1 ? in.albedo : in.normal) + 3 * i);
+    return __builtin_shufflevector(three, (k == 0 ? 1 : k == 1 ? hinted : in.depth[i]) - Four{}, 0, 1, 2, 7);
+  };
+  add_batch(terms, four_of, canvas, ahead);
 }
 
 // Adds the samples of the rows that `owner` has, in their order: the sums are the same for any number of owners.
@@ -233,10 +266,14 @@ Tally accumulate_rows(const Chunk& chunk, const Canvas canvas, Owner owner) {
     }
     locate(positions, canvas, terms);
     const Batch batch{read(rgb), read(albedo), read(normal), read(depth), read(weight), read(variance), read(id)};
-    multiply_out(batch, hinted, terms);
+    const bool plain = !chunk.weight && first + kBatch < chunk.count && is_plain(batch);
+    plain ? multiply_plain(batch, terms) : multiply_out(batch, hinted, terms);
     check_extras(chunk, first, n, terms);
     place(canvas, owner, n, terms, tally);
-    add_batch(terms, canvas.sums, ahead);
+    if (plain)
+      add_plain(batch, hinted, terms, canvas.sums, ahead);
+    else
+      add_batch(terms, [&](int i, int k) { return load<Four>(terms.rows[i] + 4 * k); }, canvas.sums, ahead);
     for (int i = 0; (canvas.counts || canvas.extras) && i < n; ++i) {
       if (terms.cell[i] < 0) continue;
       const int64_t pixel = terms.cell[i] / kCells, k = terms.cell[i] % kCells;

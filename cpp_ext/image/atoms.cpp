@@ -156,10 +156,10 @@ void weight_patch(ConstPlanes signal, int channel, int left, int top, const Patc
 void weight_atoms(ConstPlanes signal, const Atoms& atoms, Planes out, int threads) {
   const ConstPlanes gains = atoms.gains;
   const Patches& patches = atoms.patches;
-  const int step = kPatch - 2 * patches.margin, across = (signal.width + step - 1) / step,
-            down = (signal.height + step - 1) / step;
+  const int step = patches.step(), across = divided_up(signal.width, step), down = divided_up(signal.height, step);
   parallel_for_own_tasks(int64_t{across} * down, threads, [&] {
     return [&, workspace = std::make_unique<Workspace>()](int64_t patch) {
+      if (patches.wanted && patches.wanted[patch] == 0) return;
       const int left = patch % across * step - patches.margin, top = patch / across * step - patches.margin;
       load_gains(gains, left / 2, top / 2, *workspace);
       for (int channel = 0; channel < signal.channels; ++channel)

@@ -11,14 +11,18 @@ constexpr int kBands = 9, kPairedBands = 10;
 // The first level lives on the signal's grid, the second on every other point of it.
 constexpr int kLevels = 2;
 
-// Beyond this many points, the tails of an atom hold too little for the seams between patches to show.
-constexpr int kMargin = 12;
+// Beyond this many points, the tails of an atom hold little: seams between patches are 0.2 of an 8-bit step (RMS).
+constexpr int kMargin = 8;
 
 struct Patches {
   // They overlap by twice this even number of points.
   int margin;
   // Where set, (kPairedBands, side, side) arrays that receive the coefficients of the only patch.
   float* record[kLevels];
+  // Where set, a number for each patch in reading order. The output is left as it is where that is 0.
+  const float* wanted = nullptr;
+
+  int step() const { return kPatch - 2 * margin; }
 };
 
 struct Atoms {

@@ -16,21 +16,22 @@ class Sums {
       : height(rows),
         channels(values),
         width(columns),
-        stride_(columns + kLanes + 2 * kReach),
-        data_(allocate((rows + 2 * kReach) * int64_t{values + 1} * stride_)) {
+        stride(columns + kLanes + 2 * kReach),
+        data_(allocate((rows + 2 * kReach) * int64_t{values + 1} * stride)) {
     for (int y = 0; y < kReach; ++y) clear_row(-1 - y), clear_row(height + y);
   }
 
   float* row(int y, int channel) const {
-    return data_.get() + ((y + kReach) * int64_t{channels + 1} + channel) * stride_ + kReach;
+    return data_.get() + ((y + kReach) * int64_t{channels + 1} + channel) * stride + kReach;
   }
   float* weight(int y) const { return row(y, channels); }
-  void clear_row(int y) const { std::fill_n(row(y, 0) - kReach, (channels + 1) * stride_, 0.f); }
+  void clear_row(int y) const { std::fill_n(row(y, 0) - kReach, (channels + 1) * stride, 0.f); }
 
   const int height, channels, width;
 
+  const int64_t stride;
+
  private:
-  int64_t stride_;
   Floats data_;
 };
 
@@ -78,56 +79,69 @@ void halve(const Sums& fine, ConstPlanes logits, const Sums& coarse, int threads
   });
 }
 
-// Calls visit(tap, values) with the kLanes values of `channel` that each tap of the pixels from (x, y) on reads.
-template <class Visit>
-ALWAYS_INLINE void for_taps(const Sums& sums, const Sums* coarser, int x, int y, int channel, Visit visit) {
-  UNROLLED for (int dy = 0; dy < 5; ++dy) {
-    const float* row = sums.row(y + dy - kReach, channel) + x - kReach;
-    UNROLLED for (int dx = 0; dx < 5; ++dx) visit(5 * dy + dx, load(row + dx));
-  }
-  if (!coarser) return;
-  UNROLLED for (int dy = 0; dy < 2; ++dy) {
-    const float* row = coarser->row((y - 1 + 2 * dy) >> 1, channel) + x / 2;
-    visit(kNeighbours + 2 * dy, interleave<0>(load(row - 1), load(row)));
-    visit(kNeighbours + 2 * dy + 1, interleave<0>(load(row), load(row + 1)));
+template <size_t... kIndex>
+ALWAYS_INLINE Vector stretched(Vector v, std::index_sequence<kIndex...>) {
+  return __builtin_shufflevector(v, v, ((kIndex + 1) / 2)...);
+}
+
+// v[0], v[1], v[1], v[2], v[2], ...
+ALWAYS_INLINE Vector stretched(Vector v) { return stretched(v, std::make_index_sequence<kLanes>{}); }
+
+// The taps' weights for the kLanes pixels from (x, y) on, or as many as the row has left.
+ALWAYS_INLINE void tap_weights(ConstPlanes logits, int x, int y, float* weights) {
+  // The next row is asked for a line at a time: the burst of prefetch_part would stall here.
+  const float *below = logits.clamped_row(y + 1) + int64_t{x} * kTaps, *logit = logits.row(y) + x;
+  if (const int rest = logits.width - x; rest < kLanes)
+    for (int i = 0; i < kTaps * kLanes; ++i)
+      weights[i] = i % kLanes < rest ? logit[i / kLanes * logits.width + i % kLanes] : 0;
+  else
+    for (int tap = 0; tap < kTaps; ++tap, logit += logits.width) store(weights + tap * kLanes, load(logit));
+  for (int tap = 0; tap < kTaps; ++tap) {
+    __builtin_prefetch(below + tap * kLanes, 0, 2);
+    EACH_LANE for (int i = tap * kLanes; i < (tap + 1) * kLanes; ++i) weights[i] =
+        fast_exp(within(weights[i], -12, 12));
   }
 }
 
-// For the kLanes pixels from (x, y) on, or as many as the row has left.
-ALWAYS_INLINE void tap_weights(ConstPlanes logits, int x, int y, Vector (&weights)[kTaps]) {
-  // The next row is asked for a line at a time: the burst of prefetch_part would stall here.
-  const float* below = logits.clamped_row(y + 1) + int64_t{x} * kTaps;
-  for (int tap = 0; tap < kTaps; ++tap) {
-    __builtin_prefetch(below + tap * kLanes, 0, 2);
-    const float* logit = logits.row(y, tap) + x;
-    float padded[kLanes], weight[kLanes];
-    if (const int rest = logits.width - x; rest < kLanes) {
-      std::fill(std::copy_n(logit, rest, padded), padded + kLanes, 0.f);
-      logit = padded;
+// kCount channels of the sums under those weights, from `first` on.
+template <int kCount>
+ALWAYS_INLINE void gather(const Sums& sums, const Sums* coarser, int x, int y, int first, const float* weights,
+                          Vector* out) {
+  Vector totals[kCount] = {};
+  _Pragma("GCC unroll 1") for (int dy = 0; dy < 5; ++dy) {
+    Vector taps[5];
+    UNROLLED for (int dx = 0; dx < 5; ++dx) taps[dx] = load(weights + (5 * dy + dx) * kLanes);
+    const float* row = sums.row(y + dy - kReach, first) + x - kReach;
+    UNROLLED for (int c = 0; c < kCount; ++c, row += sums.stride) {
+      UNROLLED for (int dx = 0; dx < 5; ++dx) totals[c] += taps[dx] * load(row + dx);
     }
-    EACH_LANE for (int i = 0; i < kLanes; ++i) weight[i] = fast_exp(within(logit[i], -12, 12));
-    weights[tap] = load(weight);
   }
+  for (int dy = 0; coarser && dy < 2; ++dy) {
+    const float *row = coarser->row((y - 1 + 2 * dy) >> 1, first) + x / 2,
+                *taps = weights + (kNeighbours + 2 * dy) * kLanes;
+    UNROLLED for (int c = 0; c < kCount; ++c, row += coarser->stride) totals[c] +=
+        load(taps) * stretched(load(row - 1)) + load(taps + kLanes) * stretched(load(row));
+  }
+  UNROLLED for (int c = 0; c < kCount; ++c) out[c] = totals[c];
 }
 
 // Hands write(y, channel, means) one row of each channel at a time.
 template <class Write>
 void spread(const Sums& sums, const Sums* coarser, ConstPlanes logits, int threads, Write write) {
-  const int width = sums.width, whole = (width + kLanes - 1) / kLanes * kLanes;
+  const int width = sums.width, planes = sums.channels + 1;
   for_bands(sums.height, threads, [&](int first, int end) {
-    Rows means(sums.channels, whole, 0);
+    Rows means(sums.channels, kLanes * divided_up(width, kLanes), 0);
+    std::vector<Vector> totals(planes);
     for (int y = first; y < end; ++y) {
       for (int x = 0; x < width; x += kLanes) {
-        Vector weights[kTaps];
+        alignas(Vector) float weights[kTaps * kLanes];
         tap_weights(logits, x, y, weights);
-        const auto gather = [&](int channel) {
-          Vector partial[4] = {};
-          for_taps(sums, coarser, x, y, channel,
-                   [&](int tap, Vector values) { partial[tap % 4] += weights[tap] * values; });
-          return (partial[0] + partial[1]) + (partial[2] + partial[3]);
-        };
-        const Vector total = gather(sums.channels), per_total = total > 0.f ? 1 / total : 0.f;
-        for (int c = 0; c < sums.channels; ++c) store(means[c] + x, gather(c) * per_total);
+        int c = 0;
+        for (; c + 8 <= planes; c += 8) gather<8>(sums, coarser, x, y, c, weights, &totals[c]);
+        for (; c + 4 <= planes; c += 4) gather<4>(sums, coarser, x, y, c, weights, &totals[c]);
+        for (; c < planes; ++c) gather<1>(sums, coarser, x, y, c, weights, &totals[c]);
+        const Vector per_total = totals.back() > 0.f ? 1 / totals.back() : 0.f;
+        for (c = 0; c < sums.channels; ++c) store(means[c] + x, totals[c] * per_total);
       }
       for (int c = 0; c < sums.channels; ++c) write(y, c, means[c]);
     }

@@ -10,6 +10,9 @@ constexpr float kTiny = 1e-30f;
 constexpr float kLargestDetail = 1e3f;
 // A colour below this share of the three's sum has little say in their common detail.
 constexpr float kFaintColour = 0.05f;
+// A patch begins to solve for each colour where that would remove this share of its squared error, and fully does at
+// the second.
+constexpr float kColourStake[] = {0.09f, 0.2f};
 
 template <bool kMagnitude>
 OwnedPlanes blurred(ConstPlanes planes, int threads) {
@@ -56,6 +59,38 @@ const float* shift_row(ConstPlanes cells, int y, int c, Positions positions, Row
 ALWAYS_INLINE void average_rows(const float* upper, const float* lower, int width, float* out) {
   EACH_LANE for (int x = 0; x < width; ++x) out[x] =
       0.25f * ((upper[2 * x] + upper[2 * x + 1]) + (lower[2 * x] + lower[2 * x + 1]));
+}
+
+// `stakes` has the mean square of each cell's own colours. The coarser curvelets' gains tell how much of it would go.
+std::vector<float> own_shares(ConstPlanes stakes, ConstPlanes log_error, const Atoms& atoms, int threads) {
+  const int step = atoms.patches.step() / 2, across = divided_up(stakes.width, step);
+  std::vector<float> shares(size_t(across) * divided_up(stakes.height, step));
+  parallel_for(shares.size(), threads, [&](int patch) {
+    const int left = patch % across * step, right = std::min(left + step, stakes.width), width = stakes.width;
+    float removed = 0, error = 0;
+    for (int y = patch / across * step; y < std::min((patch / across + 1) * step, stakes.height); y += 2) {
+      const float *stake = stakes.row(y), *gains = atoms.gains.row(y, atoms.gains.channels - kBands),
+                  *level = log_error.row(y);
+      _Pragma("omp simd reduction(+ : removed, error)") for (int x = left; x < right; ++x) {
+        float dropped = 1;
+        UNROLLED for (int band = 0; band < kBands - 1; ++band) dropped -= gains[band * width + x] / (kBands - 1);
+        removed += stake[x] * dropped * dropped, error += fast_exp(2 * within(level[x], -7, 2));
+      }
+    }
+    shares[patch] = within((removed / error - kColourStake[0]) / (kColourStake[1] - kColourStake[0]), 0, 1);
+  });
+  return shares;
+}
+
+// Row y of the correction to one colour.
+void correction_row(const CellCorrection& correction, int y, int c, float* out) {
+  const int width = correction.details.width, step = correction.step, across = divided_up(width, step);
+  const float *before = correction.details.row(y), *after = correction.solved.row(y);
+  EACH_LANE for (int i = 0; i < width; ++i) out[i] = after[i] - before[i];
+  before += (1 + c) * width, after += (1 + c) * width;
+  for (int patch = 0; patch < across; ++patch)
+    if (const float share = correction.own_shares[y / step * across + patch]; share > 0)
+      for (int i = patch * step; i < std::min((patch + 1) * step, width); ++i) out[i] += share * (after[i] - before[i]);
 }
 
 }  // namespace
@@ -115,37 +150,49 @@ void solve_cells(ConstPlanes cells, ConstPlanes guide, Positions positions, cons
   });
 }
 
-void common_correction(ConstPlanes cells, ConstPlanes bases, Positions positions, const Atoms& atoms, Planes out,
-                       int threads) {
+CellCorrection solve_cells_once(ConstPlanes cells, ConstPlanes bases, Positions positions, ConstPlanes log_error,
+                                const Atoms& atoms, int threads) {
   const int width = cells.width;
-  const OwnedPlanes target(cells.height, 1, width);
+  CellCorrection out{{cells.height, 4, width}, {cells.height, 4, width}, {}, atoms.patches.step()};
+  const OwnedPlanes stakes(bases.height, 1, bases.width);
   for_bands(cells.height, threads, [&](int first, int end) {
-    Rows scratch(7, width);
+    Rows scratch(9, width);
     for (int y = first; y < end; ++y) {
       const float *base[3], *shift[3], *here = cells.row(y);
       for (int c = 0; c < 3; ++c)
         base[c] = doubled_row(bases, y, c, scratch, 1 + c),
         shift[c] = shift_row(cells, y, c, positions, scratch, 4 + c);
-      float* row = target.row(y);
+      float *row = out.details.row(y), *stake = scratch[7 + y % 2];
       EACH_LANE for (int i = 0; i < width; ++i) {
         const float per_sum = 1 / (std::abs(base[0][i]) + std::abs(base[1][i]) + std::abs(base[2][i]) + kTiny);
-        float detail = 0, total = kTiny;
-        UNROLLED for (int c = 0; c < 3; ++c) {
-          const float share = base[c][i] * per_sum, weight = share / (share * share + kFaintColour * kFaintColour);
-          detail += weight * (here[c * width + i] - base[c][i] - shift[c][i]), total += weight * share;
-        }
-        row[i] = within(detail * per_sum / total, -kLargestDetail, kLargestDetail);
+        // A colour's relative detail times its weight, and that weight.
+        const auto weighted = [&](int c) {
+          const float share = base[c][i] * per_sum, factor = share / (share * share + kFaintColour * kFaintColour);
+          const float detail =
+              within((here[c * width + i] - base[c][i] - shift[c][i]) * per_sum, -kLargestDetail, kLargestDetail);
+          return std::pair{factor * detail, factor * share};
+        };
+        const auto [red, of_red] = weighted(0);
+        const auto [green, of_green] = weighted(1);
+        const auto [blue, of_blue] = weighted(2);
+        const float common = (red + green + blue) / at_least(of_red + of_green + of_blue, 0.5f);
+        const float r = red - of_red * common, g = green - of_green * common, b = blue - of_blue * common;
+        row[i] = common, row[width + i] = r, row[2 * width + i] = g, row[3 * width + i] = b;
+        stake[i] = (r * r + g * g + b * b) * (1.f / 3);
       }
+      if (y % 2) average_rows(scratch[7], scratch[8], bases.width, stakes.row(y / 2));
     }
   });
-  weight_atoms(target, atoms, out, threads);
-  for_each_row(out.height, threads, [&](int y) {
-    std::transform(out.row(y), out.row(y, 1), target.row(y), out.row(y), std::minus<float>());
-  });
+  weight_atoms(out.details.part(0, 1), atoms, out.solved.part(0, 1), threads);
+  out.own_shares = own_shares(stakes, log_error, atoms, threads);
+  Atoms some = atoms;
+  some.patches.wanted = out.own_shares.data();
+  weight_atoms(out.details.part(1, 3), some, out.solved.part(1, 3), threads);
+  return out;
 }
 
-void correct_cells(ConstPlanes cells, ConstPlanes bases, Positions positions, ConstPlanes correction, Planes out,
-                   int threads) {
+void correct_cells(ConstPlanes cells, ConstPlanes bases, Positions positions, const CellCorrection& correction,
+                   Planes out, int threads) {
   const int width = bases.width;
   const bool keeps_cells = out.height == cells.height;
   for_bands(bases.height, threads, [&](int first, int end) {
@@ -156,7 +203,8 @@ void correct_cells(ConstPlanes cells, ConstPlanes bases, Positions positions, Co
           const float *base = doubled_row(bases, y, c, scratch, 1),
                       *shift = shift_row(cells, y, c, positions, scratch, 2);
           const float *share = positions.gates.row(pixel_row, kCorrectionShare), *observed = cells.row(y, c);
-          const float* change = correction.row(y);
+          float* change = scratch[0];
+          correction_row(correction, y, c, change);
           float* row = keeps_cells ? out.row(y, c) : scratch[3 + y % 2];
           EACH_LANE for (int x = 0; x < width; ++x) {
             const auto corrected = [&](int i) { return observed[i] + share[x] * (base[i] * change[i] - shift[i]); };

@@ -20,14 +20,20 @@ struct Positions {
 void solve_cells(ConstPlanes cells, ConstPlanes guide, Positions positions, const Atoms& atoms, Planes out,
                  int threads);
 
-// The same in a third of the time: one solve, of the relative detail that three colours have in common.
-// `bases_of` blurs the cells' pixels, and `common_correction` is what the solve changes, as a share of those.
-// `correct_cells` applies it to any layer, and gives cells or pixels, as `out` has room for.
+// Nearly the same in less than half the time. It solves for the relative detail that three colours have in common, and
+// for each one's own only on the patches where that matters beside the error that the model expects.
+struct CellCorrection {
+  OwnedPlanes details, solved;    // The common plane, then each colour's own.
+  std::vector<float> own_shares;  // How far those count on each patch.
+  int step;
+};
+// `bases` are what bases_of makes of the cells: a blur of their pixels.
 OwnedPlanes bases_of(ConstPlanes cells, int threads);
-void common_correction(ConstPlanes cells, ConstPlanes bases, Positions positions, const Atoms& atoms, Planes out,
-                       int threads);
-void correct_cells(ConstPlanes cells, ConstPlanes bases, Positions positions, ConstPlanes correction, Planes out,
-                   int threads);
+CellCorrection solve_cells_once(ConstPlanes cells, ConstPlanes bases, Positions positions, ConstPlanes log_error,
+                                const Atoms& atoms, int threads);
+// Applies it to any layer, as a share of that layer's bases. It gives cells or pixels, as `out` has room for.
+void correct_cells(ConstPlanes cells, ConstPlanes bases, Positions positions, const CellCorrection& correction,
+                   Planes out, int threads);
 
 // Means of 2x2 cells.
 void pixel_means(ConstPlanes cells, Planes pixels, int threads);

@@ -44,22 +44,25 @@ class Lookahead {
  public:
   Lookahead() = default;
   Lookahead(ConstPlanes planes, int top, int rows, int left, int columns, int steps)
-      : start_(planes.clamped_row(top) + left),
-        stride_(planes.width),
-        columns_(columns + 16),
+      : planes_(planes),
+        row_(planes.clamped_row(top) + left),
+        next_(row_),
+        lines_(divided_up(columns, 16) + 1),
         left_(std::clamp(planes.height - top, 0, rows) * planes.channels),
-        lines_(divided_up(left_ * divided_up(columns_, 16), steps)) {}
+        pieces_(left_),
+        steps_(steps) {}
 
   ALWAYS_INLINE void advance() {
-    for (int line = 0; line < lines_ && left_; ++line) {
-      __builtin_prefetch(start_ + x_, 0, 2);
-      if ((x_ += 16) >= columns_) x_ = 0, start_ += stride_, --left_;
+    for (owed_ += pieces_; owed_ > 0 && left_; owed_ -= steps_, --left_) {
+      for (int line = 0; line < lines_; ++line) __builtin_prefetch(next_ + 16 * line, 0, 2);
+      next_ = ++channel_ < planes_.channels ? next_ + planes_.width : (channel_ = 0, row_ += planes_.row_stride);
     }
   }
 
  private:
-  const float* start_ = nullptr;
-  int stride_ = 0, columns_ = 0, left_ = 0, lines_ = 0, x_ = 0;
+  ConstPlanes planes_{};
+  const float *row_ = nullptr, *next_ = nullptr;
+  int lines_ = 0, left_ = 0, pieces_ = 0, steps_ = 0, owed_ = 0, channel_ = 0;
 };
 
 // Runs the stage down a strip of up to kStrip columns, four rows at a time.
@@ -71,7 +74,7 @@ class Worker {
         layer_(*stage.main),
         output_(output),
         slot_(std::max(layer_.inputs, layer_.blocks() * kOutputs) * kSpan + 64 / sizeof(Vector)),
-        fetched_(new Vector[layer_.inputs * kFetched / kLanes]),
+        fetched_(new Vector[layer_.inputs * kFetched / kLanes]()),
         rows_(new Vector[kWide * layer_.inputs * kSpan * kWide]),
         slots_(new Vector[(kProducts + 1) * slot_]),
         results_(new Vector[(kSquare * layer_.outputs + (stage.mix ? stage.mix->outputs : 0)) * kResult / kLanes]()) {}
@@ -102,8 +105,8 @@ class Worker {
   void fetch(int y) {
     const int first = std::max(left_ - kLead, 0), count = std::min(left_ + kStrip + kLead, output_.width) - first;
     for (int c = 0; c < input_.channels; ++c) {
-      if (count < kStrip + 2 * kLead) std::fill_n(fetched(c), kFetched, 0.f);
       float* out = fetched(c) + first - (left_ - kLead);
+      store(fetched(c), Vector{}), store(out + count, Vector{});
       if (stage_.halve) {
         const float *upper = input_.row(2 * y, c) + 2 * first, *lower = input_.row(2 * y + 1, c) + 2 * first;
         EACH_LANE for (int x = 0; x < count; ++x) out[x] =

@@ -13,6 +13,7 @@ constexpr int kDetails = kCells + 1;
 ALWAYS_INLINE float detail_of(float logit) { return fast_exp(within(logit, -3, 3)); }
 
 // For each pool, the means of `values` over pixels with like hints, then the number of samples behind them.
+// There are three or six channels of values.
 void pool_surfaces(ConstPlanes values, ConstPlanes counts, ConstPlanes hints, Planes pools, int threads);
 
 // A convex mixture of the carrier's means and the pools'.

@@ -111,6 +111,7 @@ py::array bind_carrier_means(Given cells, Given counts, const std::vector<py::ar
 py::array bind_pool_surfaces(Given values, Given counts, Given hints, int threads) {
   const ConstPlanes in = planes(values, "values"), count = beside(in, counts, "counts", 1),
                     all = beside(in, hints, "hints", kStatistics);
+  require(in.channels == 3 || in.channels == 6, "values has the wrong shape");
   return filled(in.height, kPools * (in.channels + 1), in.width,
                 [&](Planes out) { pool_surfaces(in, count, all, out, threads); });
 }
@@ -198,16 +199,16 @@ py::array bind_solve_cells(Given cells, Given guide, Given offsets, Given cell_g
                 [&](Planes out) { solve_cells(in, pixels, positions, atoms, out, threads); });
 }
 
-py::array bind_solve_cells_once(Given cells, Given offsets, Given cell_gates, Given gains, int margin, bool to_pixels,
-                                int threads) {
+py::array bind_solve_cells_once(Given cells, Given offsets, Given cell_gates, Given gains, Given log_error, int margin,
+                                bool to_pixels, int threads) {
   const ConstPlanes in = even_planes(cells, "cells");
   require(in.channels == 3, "cells has the wrong shape");
   const Positions positions = positions_for(in, offsets, cell_gates);
   const Atoms atoms = atoms_for(in, gains, margin);
+  const ConstPlanes errors = beside(positions.gates, log_error, "log_error", 1);
   return filled(in.height >> to_pixels, 3, in.width >> to_pixels, [&](Planes out) {
-    const OwnedPlanes bases = bases_of(in, threads), correction(in.height, 1, in.width);
-    common_correction(in, bases, positions, atoms, correction, threads);
-    correct_cells(in, bases, positions, correction, out, threads);
+    const OwnedPlanes bases = bases_of(in, threads);
+    correct_cells(in, bases, positions, solve_cells_once(in, bases, positions, errors, atoms, threads), out, threads);
   });
 }
 

@@ -15,7 +15,7 @@ from polarfilter._samples.layout import (
 )
 from polarfilter.wavelets import _windows
 
-PATCH, MARGIN = 128, 12
+PATCH, MARGIN = 128, 8
 CELL_CENTRES = np.array([[-1, 1, -1, 1], [-1, -1, 1, 1]])[..., None, None] / 2
 
 
@@ -279,7 +279,8 @@ def denoise_cells(shading, rgb, albedo, hint_albedo, mean_albedo, gates, factors
     return hinted + on_grid(cell_gates[:, CELL_GATE["cell_trust"]]) * (on_grid(rgb) - own)
 
 
-def solve_cells(cells, offsets, gates, gains, each_colour=True):
+def solve_cells(cells, offsets, gates, gains, log_error=None):
+    """With an error, the colours share a solve."""
     pixels = halved(cells)
     base, scale = (
         ndimage.zoom(blurred(x), (2, 1, 2), order=1, mode="nearest", grid_mode=True) for x in (pixels, abs(pixels))
@@ -287,10 +288,13 @@ def solve_cells(cells, offsets, gates, gains, each_colour=True):
     shift = on_grid(offsets * gates[:, CELL_GATE["position_trust"]])
     across, down = (ndimage.correlate1d(cells, [-1, 0, 1], axis, mode="nearest") for axis in (2, 0))
     detail = (cells - base - shift[:, :1] * across - shift[:, 1:] * down) / scale
-    if each_colour:
+    if log_error is None:
         image = base + scale * weight_atoms(detail, gains)
     else:
         weight = 1 / (1 + (0.05 * base.sum(1, keepdims=True) / base) ** 2)
         common = np.average(detail, 1, weight, keepdims=True)
-        image = base * (1 + detail + weight_atoms(common, gains) - common)
+        own, dropped = weight * (detail - common), 1 - gains[:, -layout.BANDS : -1].mean(1)
+        stake = (halved(own**2).mean(1) * dropped**2)[::2].sum() / np.exp(2 * log_error[::2]).sum()
+        solved = common + np.interp(stake, (0.09, 0.2), (0, 1)) * own
+        image = base * (1 + detail + weight_atoms(solved, gains) - solved)
     return cells + doubled(gates[:, CELL_GATE["correction_share"]]) * (image - cells)

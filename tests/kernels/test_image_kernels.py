@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 from polarfilter._base import native
 from polarfilter._samples import layout
@@ -40,7 +40,15 @@ def test_accumulate(kernels, uniform, count):
     assert counts.sum() == count
 
 
-@pytest.mark.parametrize("size", [(8, 8), (40, 24)])
+def test_plain_batches_give_the_bits_of_weighted_ones(kernels, uniform):
+    rows, sums = fields(uniform, (7, 5), 999) | {"variance": uniform(999)}, np.zeros((2, 5, 7, 48), np.float32)
+    rows["albedo"][300], rows["normal"][500], rows["rgb"][700] = 5, np.nan, np.inf
+    for each, weight in zip(sums, (None, np.ones(999, np.float32)), strict=True):
+        assert kernels.accumulate(each, None, None, (7, 5), (0, 0), 1, **rows, weight=weight) == [998, 0, 0, 1, 0, 1]
+    assert_array_equal(*sums)
+
+
+@pytest.mark.parametrize("size", [(8, 8), (40, 24), (200, 8), (8, 104)])
 def test_summarise_and_compute_features(kernels, uniform, size):
     rows = fields(uniform, size, 4 * size[0] * size[1])
     rows["xy"][::4] = np.indices(size).reshape(2, -1).T + 0.3
@@ -48,7 +56,7 @@ def test_summarise_and_compute_features(kernels, uniform, size):
     statistics = kernels.summarise(sums.astype(np.float32), None, (0, 0), size, 2)
     assert_allclose(statistics, oracle.summarise(sums), atol=5e-4)
     means = statistics[:, layout.STATISTIC.span("rgb", "albedo")]
-    for values in (means, means[:, :3], means[:, :1]):
+    for values in (means, means[:, :3]):
         pools = kernels.pool_surfaces(values, statistics[:, layout.STATISTIC["count"]], statistics, 2)
         assert_allclose(pools, oracle.pool_surfaces(values, statistics), rtol=1e-3)
     pools = oracle.pool_surfaces(means, statistics).astype(np.float32)
@@ -187,9 +195,11 @@ def test_cells(kernels, uniform, height, width):
         oracle.solve_cells(cells, *chosen),
         atol=1e-5,
     )
-    once = oracle.solve_cells(cells, *chosen, each_colour=False)
-    assert_allclose(kernels.solve_cells_once(cells, *chosen, oracle.MARGIN, False, 2), once, atol=1e-5)
-    assert_allclose(kernels.solve_cells_once(cells, *chosen, oracle.MARGIN, True, 2), oracle.halved(once), atol=1e-5)
+    for level in (-4, -0.5, 2):
+        chosen = *chosen[:3], level + uniform(height, 1, width, low=-0.1, high=0.1)
+        once = oracle.solve_cells(cells, *chosen)
+        for to_pixels, expected in ((False, once), (True, oracle.halved(once))):
+            assert_allclose(kernels.solve_cells_once(cells, *chosen, oracle.MARGIN, to_pixels, 2), expected, atol=2e-5)
 
 
 def calls(kernels, make):
@@ -238,7 +248,7 @@ def calls(kernels, make):
         "modulate": [*planes(3, 3, 3, 2, 5), 1],
         "denoise_cells": [*planes(3, 12, 12, 12, 3, 2, 5, 6), 1],
         "solve_cells": [grid, *planes(3, 8, 6, 18), *chosen],
-        "solve_cells_once": [grid, *planes(8, 6, 18), oracle.MARGIN, True, 1],
+        "solve_cells_once": [grid, *planes(8, 6, 18, 1), oracle.MARGIN, True, 1],
         "pixel_means": [grid, 1],
         "count_kept": [*planes(18), 0, 16],
     }
