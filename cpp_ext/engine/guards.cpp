@@ -23,6 +23,10 @@ constexpr float kMissedSamples = 3, kStandardErrors = 2;
 // The guard begins where a colour is this far below the least that the samples allow, and is in full force at the
 // second.
 constexpr double kShortfall[] = {0.1, 0.4};
+// A few samples may all be bright by luck. It begins where the chance of that is 10 to the first power, and is in full
+// force at the second. The pixels between the two reaches tell the chance.
+constexpr double kChance[] = {-5, -7};
+constexpr int kRing[] = {2, 4};
 // A colour that is less than this of the pixel's mean colour is too faint to matter.
 constexpr double kLeastStrength = 0.3;
 // A pixel is flat if all within this many have its colour, to this precision. So many cannot all have missed much
@@ -153,7 +157,7 @@ class Guards {
   // it is dark: rare paths may carry its light. The proof allows for a part of the pixel that they missed, and for
   // their noise, so one firefly proves nothing.
   double proven_too_dark(int y, int x) const {
-    double size = 0, shortfall = 0;
+    double size = 0, share = 0;
     for (int c = 0; c < 3; ++c) size += std::abs(own(y, x, kRgb + c)) / 3.0;
     for (int c = 0; c < 3; ++c) {
       double sum = 0, squares = 0;
@@ -164,11 +168,27 @@ class Guards {
       // The noise is that of the luminance. A strong colour has more of it, and the cells show changes of hue.
       const double mean = own(y, x, kRgb + c), strength = std::abs(mean) / std::max(size, kTiny);
       const double among_cells = std::sqrt(std::max(squares / kCells - square(sum / kCells), 0.0)) / kCells;
-      const double least =
-          mean * seen(y, x) - kStandardErrors * std::max(own(y, x, kNoise) * std::max(strength, 1.0), among_cells);
-      if (least > 0 && strength > kLeastStrength) shortfall = std::max(shortfall, 1 - pixels_.at(y, x, c) / least);
+      const double boost = std::max(strength, 1.0), solved = pixels_.at(y, x, c);
+      const double least = mean * seen(y, x) - kStandardErrors * std::max(own(y, x, kNoise) * boost, among_cells);
+      if (least <= std::max(solved, 0.0) || strength <= kLeastStrength) continue;
+      // Where a share p of the paths finds that much light, the pixels' noise is on average p times it.
+      const double chance = own(y, x, kCount) * std::log10(noise_around(y, x) * boost / (mean - solved) + kTiny);
+      share = std::max(share,
+                       ramp(1 - solved / least, kShortfall[0], kShortfall[1]) * ramp(chance, kChance[0], kChance[1]));
     }
-    return ramp(shortfall, kShortfall[0], kShortfall[1]);
+    return share;
+  }
+
+  // Its mean over a ring that leaves out the rim of a small light.
+  double noise_around(int y, int x) const {
+    double sum = 0;
+    for (int dy = -kRing[1]; dy <= kRing[1]; ++dy) {
+      const float* row = statistics_.own.clamped_row(core_.top + y + dy, kNoise);
+      for (int dx = -kRing[1]; dx <= kRing[1]; ++dx)
+        if (std::max(std::abs(dx), std::abs(dy)) > kRing[0])
+          sum += row[std::clamp(core_.left + x + dx, 0, statistics_.own.width - 1)];
+    }
+    return sum / (square(2 * kRing[1] + 1) - square(2 * kRing[0] + 1));
   }
 
   template <class T = double, class Value>

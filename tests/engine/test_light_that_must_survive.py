@@ -161,3 +161,12 @@ def test_the_stated_error_is_near_the_true_one(solve, strength):
     given = hinted()
     result = solve(**given | {"rgb": scene(given["xy"]) * noise(len(given["xy"]), strength)})
     assert 0.5 < error(result.error, 0) / error(result.image.mean(2), truth(scene).mean(2)) < 2
+
+
+@pytest.mark.parametrize("colour", [(1, 1, 1), (1, 0.1, 0.05)])
+def test_samples_that_are_all_bright_by_luck_leave_no_dot(solve, colour):
+    xy = positions()
+    lucky = np.random.default_rng(0).random(len(xy)) < 0.08
+    lucky |= (xy // 1 % 16 == 8).all(1)
+    image = solve(xy=xy, rgb=np.where(lucky[:, None], 4, 0.3) * colour, albedo=np.full((len(xy), 3), 0.5)).image
+    assert image[8::16, 8::16, 0].max() < 2 * (0.3 + 0.08 * 3.7)

@@ -43,7 +43,9 @@ def too_dark(pixels, own):
     strength = abs(rgb) / grey(abs(rgb))
     least = rgb * (1 - 3 / count.clip(3)) - 2 * np.maximum(noise * strength.clip(1), cells.std(2) / 4)
     shortfall = np.where((least > 0) & (strength > 0.3), 1 - pixels / least.clip(1e-300), 0)
-    return ramp(shortfall.max(1, keepdims=True), 0.1, 0.4)
+    ring = (81 * mean_around(noise, 4) - 25 * mean_around(noise, 2)) / 56
+    chance = count * np.log10((ring * strength.clip(1)).clip(1e-100) / (rgb - pixels).clip(1e-100))
+    return (ramp(shortfall, 0.1, 0.4) * ramp(chance, -5, -7)).max(1, keepdims=True)
 
 
 def flat(own):

@@ -58,7 +58,7 @@ def test_guards_and_finishing(per_pixel, as_image, cells):
     assert engine.solve_tile(sums, BOX, network, recipe, piece, 2)[-1] is None
     solved = statistics.solve(network, recipe, None, 2).astype(float)
     pixels = oracle.guarded(halved(solved), statistics.own.astype(float), as_image)
-    assert abs(pixels - halved(solved)).max() > 0.1
+    assert abs(pixels - halved(solved)).max() > 0.05
     assert_allclose(
         piece.colours.swapaxes(1, 2), pixels if cells == 1 else oracle.matched_cells(solved, pixels), atol=1e-3
     )
