@@ -12,6 +12,7 @@ import tokenize
 import warnings
 import zipfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import BinaryIO
 
@@ -36,6 +37,7 @@ _BEST_DEFLATE_RATIO = 1032
 _LONGEST_NPY_HEADER = 10_240
 # Rows of a chunk shrink once they are wider than this, as with many layers or float64.
 _ROW_BYTES = 64
+_READERS = 3
 
 
 def recognises(head: bytes) -> bool:
@@ -159,10 +161,24 @@ def _read(file: InputFile, members: dict[str, _Member]) -> Iterator[tuple[Arrays
     """Each chunk takes an equal share of the samples, the hint rays and the edges."""
     total = sum(member.info.file_size for member in members.values())
     count = math.ceil(max(members["xy"].shape[0], total / _ROW_BYTES) / CHUNK_ROWS)
-    with _opened(file) as content:
-        readers = {key: _slices(content, member, count) for key, member in members.items()}
-        for index in range(count):
-            yield {key: next(reader) for key, reader in readers.items()}, (index + 1) / count
+    # Threads read the next chunk while this one is in use. Only so many files may be open, so members share them.
+    keys = [list(members)[first::_READERS] for first in range(_READERS)]
+    with contextlib.ExitStack() as stack:
+        contents = [stack.enter_context(_opened(file)) for _ in keys]
+        readers = [
+            {key: _slices(content, members[key], count) for key in some}
+            for content, some in zip(contents, keys, strict=True)
+        ]
+        pool = stack.enter_context(ThreadPoolExecutor(_READERS))
+        pending = pool.map(_next_slices, readers * (count > 0))
+        for done in range(1, count + 1):
+            arrays = {key: array for some in pending for key, array in some.items()}
+            pending = pool.map(_next_slices, readers * (done < count))
+            yield {key: arrays[key] for key in members}, done / count
+
+
+def _next_slices(readers: dict[str, Iterator[np.ndarray]]) -> Arrays:
+    return {key: next(reader) for key, reader in readers.items()}
 
 
 def _slices(content: BinaryIO, member: _Member, count: int) -> Iterator[np.ndarray]:

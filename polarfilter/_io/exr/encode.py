@@ -9,14 +9,18 @@ import io
 import itertools
 import struct
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import OpenEXR
 
+from ..._base import native
 from ..deflate import zlib
 from . import container
 from .codec import Planes
 from .container import NO_COMPRESSION, REQUIRED_DEFAULTS, ZIP, Attributes, Part, packed
+
+_WORTH_THREADS = 1 << 20  # Bytes in a band.
 
 
 def encode(attributes: Attributes, bands: Iterable[Planes], *, compress: bool) -> tuple[Part, Iterator[bytes]]:
@@ -45,11 +49,16 @@ def chunks(part: Part, top: int, planes: Planes) -> Iterator[bytes]:
         yield from _chunks_from_package(part, top, planes)
         return
     rows = np.concatenate([np.ascontiguousarray(planes[name]).view(np.uint8) for name in sorted(part.channels)], axis=1)
-    for start in range(0, len(rows), part.chunk_size[1]):
+
+    def chunk(start: int) -> bytes:
         plain = rows[start : start + part.chunk_size[1]].ravel()
         # A chunk that compression does not shrink is stored as it is.
         data = min(plain.tobytes(), _zipped(plain), key=len) if part.compression == ZIP else plain.tobytes()
-        yield struct.pack("<ii", part.origin[1] + top + start, len(data)) + data
+        return struct.pack("<ii", part.origin[1] + top + start, len(data)) + data
+
+    with ThreadPoolExecutor(native.thread_count(None)) as pool:
+        is_slow = part.compression == ZIP and rows.nbytes > _WORTH_THREADS
+        yield from (pool.map if is_slow else map)(chunk, range(0, len(rows), part.chunk_size[1]))
 
 
 def _chunks_from_package(part: Part, top: int, planes: Planes) -> Iterator[bytes]:
