@@ -1,18 +1,23 @@
-"""Sparse expansions beside scipy.ndimage.map_coordinates, on one thread. Prints the table in docs/slice.md.
+"""`slice` and sparse expansions beside scipy.ndimage.map_coordinates, on one thread. Prints docs/slice.md's table.
 
 python -m benchmarks.slice_speed
 """
 
 import argparse
-import time
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
 
 from examples.nested_cylinders import cylinders, sheet, volume
 from polarfilter import wavelets
+from polarfilter._volume.sampling import sample
 
-THRESHOLDS = (2e-4, 2e-3, 2e-2)
+from .speed import in_turn
+
+
+def expanded(voxels: np.ndarray, points: np.ndarray, threshold: float) -> np.ndarray:
+    return wavelets.expand_volume(voxels, threshold=threshold, threads=1)(points, threads=1)
 
 
 def main() -> None:
@@ -21,26 +26,19 @@ def main() -> None:
     parser.add_argument("--vertices", type=int, default=100_000)
     args = parser.parse_args()
     points = sheet(args.side, args.vertices // 400, 400).reshape(-1, 3)
-    wavelets.expand_volume(np.ones((2, 2, 2)))(points[:1])  # Compiles the kernel.
+    methods = {
+        "cubic": lambda voxels: ndimage.map_coordinates(voxels, points.T),
+        "`slice`": partial(sample, points=points, threads=1),
+        "`expand_volume`, threshold 0.002": partial(expanded, points=points, threshold=2e-3),
+    }
+    volumes = {softness: volume(args.side, softness) for softness in (1.0, 0.4)}
+    times = in_turn({name: partial(method, volumes[1.0]) for name, method in methods.items()})
 
-    print("| Wall σ, voxels | Method | Numbers kept | Prepare, s | Evaluate, s | Largest error | RMS error |")
-    print("|---|---|--:|--:|--:|--:|--:|")
-    for softness in (1.0, 0.4):
-        voxels, exact = volume(args.side, softness), cylinders(points, args.side, softness)
-        for method in ("linear", "cubic", *THRESHOLDS[: 3 if softness == 1 else 1]):
-            start = time.perf_counter()
-            if isinstance(method, str):
-                name, order = method, 1 if method == "linear" else 3
-                kept = voxels if order == 1 else ndimage.spline_filter(voxels, order, np.float32)
-                middle = time.perf_counter()
-                values = ndimage.map_coordinates(kept, points.T, order=order, prefilter=False)
-            else:
-                f = wavelets.expand_volume(voxels, threshold=method, threads=1)
-                name, kept, middle = f"wavelets, threshold {method:g}", f.coefficients, time.perf_counter()
-                values = f(points, threads=1)
-            times, errors = f"{middle - start:.2f} | {time.perf_counter() - middle:.2f}", abs(values - exact)
-            rms = np.sqrt(np.mean(errors**2))
-            print(f"| {softness} | {name} | {kept.size:,} | {times} | {errors.max():.1e} | {rms:.1e} |")
+    print("| Method | Seconds | Of cubic's time | RMS error, walls of σ = 1 voxel | σ = 0.4 |\n|---|--:|--:|--:|--:|")
+    for name, method in methods.items():
+        errors = (method(voxels) - cylinders(points, args.side, softness) for softness, voxels in volumes.items())
+        rms = " | ".join(f"{np.sqrt(np.mean(error**2)):.1e}" for error in errors)
+        print(f"| {name} | {times[name]:.2f} | {times[name] / times['cubic']:.1f} | {rms} |")
 
 
 if __name__ == "__main__":

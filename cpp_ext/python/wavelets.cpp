@@ -4,6 +4,7 @@
 #include <pybind11/stl.h>
 
 #include "parallel.hpp"
+#include "wavelets/grid_sum.hpp"
 #include "wavelets/radial.hpp"
 #include "wavelets/scattered.hpp"
 
@@ -100,6 +101,28 @@ void bind_scattered_points(py::module_& module, const char* name) {
       });
 }
 
+Array<float> sum_on_grid(const Array<float>& coefficients, const Array<double>& points,
+                         const std::vector<float>& profile, float radius, int threads) {
+  require_shape(coefficients, {kAny, kAny, kAny}, "coefficients");
+  require_shape(points, {kAny, 3}, "points");
+  if (profile.empty() || !(radius > 0 && radius <= 64)) throw std::invalid_argument("the atoms are out of range");
+  const GridOfAtoms atoms{
+      coefficients.data(), {coefficients.shape(0), coefficients.shape(1), coefficients.shape(2)}, radius, profile};
+  const int64_t count = points.shape(0);
+  Array<float> values(count);
+  {
+    py::gil_scoped_release unlocked;
+    parallel_for_own_tasks((count + kBatch - 1) / kBatch, threads,
+                           [&, in = points.data(), out = values.mutable_data()] {
+                             return [&, sum = GridSum(atoms)](int64_t batch) mutable {
+                               for (int64_t i = batch * kBatch; i < std::min((batch + 1) * kBatch, count); ++i)
+                                 out[i] = sum.at(in + 3 * i);
+                             };
+                           });
+  }
+  return values;
+}
+
 }  // namespace
 
 PYBIND11_MODULE(MODULE_NAME, module) {
@@ -107,6 +130,7 @@ PYBIND11_MODULE(MODULE_NAME, module) {
   module.attr("KERNEL_WIDTH") = kKernelWidth;
   module.attr("KERNEL_TERMS") = kKernelTerms;
   module.def("radial", radial);
+  module.def("sum_on_grid", sum_on_grid);
   module.def("atom_matrix", atom_matrix);
   bind_scattered_points<float>(module, "ScatteredPoints32");
   bind_scattered_points<double>(module, "ScatteredPoints64");

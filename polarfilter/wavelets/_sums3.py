@@ -8,10 +8,14 @@ import numpy as np
 from .._base import native
 from .._base.limits import require_memory
 from ._atoms import Atoms
+from ._grid_sum import MOST_RADIUS, sum_on_grid
 from ._group import Group
 from ._harmonics import fill_spherical_harmonics, legendre_steps
 
 POINTS_PER_TASK = 2048
+# Isotropic atoms that fill this share of their box are summed as a grid, zeros and all, which is quicker.
+LEAST_FILL = 0.02
+Box = tuple[np.ndarray, np.ndarray]  # The lowest index along each axis, and the number of nodes.
 _fill_harmonics = numba.njit(fill_spherical_harmonics)
 
 
@@ -76,11 +80,27 @@ def _sum_near(
     return values
 
 
-def _sum_group(
-    group: Group, coefficients: np.ndarray, points: np.ndarray, radius: float | None, pool: ThreadPoolExecutor
+def _sum_as_grid(
+    group: Group, coefficients: np.ndarray, points: np.ndarray, box: Box, radius: float, threads: int | None
 ) -> np.ndarray:
-    low = np.array([axis.min() for axis in group.index.T], np.int64)
-    sides = np.array([axis.max() for axis in group.index.T]) - low + 1
+    low, sides = box
+    x, y, z = group.index.T
+    nodes = ((x - low[0]) * sides[1] + (y - low[1])) * sides[2] + (z - low[2])
+    # Whatever sign and size the window has, as a multiple of the usual one's.
+    factors = group.windows.series[:, 0] * group.amplitude / np.sqrt(4 * np.pi)
+
+    def channel_sum(weights: np.ndarray) -> np.ndarray:
+        grid = np.zeros(sides, np.float32)
+        np.add.at(grid.reshape(-1), nodes, weights * factors.astype(np.float32)[group.orientation])
+        return sum_on_grid(grid, points / group.cell - low, group.level, group.window, radius, threads)
+
+    return np.column_stack([channel_sum(weights) for weights in coefficients[group.places].T])
+
+
+def _sum_group(
+    group: Group, coefficients: np.ndarray, points: np.ndarray, box: Box, radius: float | None, pool: ThreadPoolExecutor
+) -> np.ndarray:
+    low, sides = box
     width = len(group.windows.orders)
     require_memory(24.0 * sides[0] * sides[1] + 8.0 * width * len(group.index), f"summing {len(group.index):,} atoms")
     keys, centre = np.unique(np.ravel_multi_index(tuple((group.index - low).T), sides), return_inverse=True)
@@ -107,5 +127,11 @@ def sum_atoms(
     values = np.zeros((len(points), coefficients.shape[1]))
     with ThreadPoolExecutor(native.thread_count(threads)) as pool:
         for group in atoms.groups():
-            values += _sum_group(group, coefficients, points, radius, pool)
+            low = np.array([axis.min() for axis in group.index.T], np.int64)
+            box = low, np.array([axis.max() for axis in group.index.T]) - low + 1
+            is_grid = group.windows.degree == 0 and len(group.index) > LEAST_FILL * box[1].prod(dtype=float)
+            if is_grid and coefficients.dtype == np.float32 and radius is not None and radius <= MOST_RADIUS:
+                values += _sum_as_grid(group, coefficients, points, box, radius, threads)
+            else:
+                values += _sum_group(group, coefficients, points, box, radius, pool)
     return values

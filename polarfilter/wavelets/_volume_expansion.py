@@ -1,6 +1,8 @@
 """A sparse expansion that interpolates a volume, in isotropic atoms cut off at a radius."""
 
+import functools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,20 +14,20 @@ from .._base.limits import require_memory
 from ._atoms import Atoms
 from ._checks import check_positive, finite_array
 from ._expansion import Expansion
+from ._grid_sum import MOST_RADIUS
 from ._group import SCALING_LEVEL
-from ._spectra import Shape, crop, half_shape, radial_frequencies, shared_blocks
 from ._tables import fade, radial3, radial_scaling
+from ._volume_spectra import RHO, extend, filtered, on_grid
 from ._windows import bandpass, lowpass
 
 # The cell of each level, in voxels. Half a voxel reaches the corners of the volume's spectrum, at √3 π.
 CELLS = {SCALING_LEVEL: 2.0, 0: 2.0, 1: 1.0, 2: 0.5}
 WINDOW = "meyer"  # Its atoms lose less by being cut off.
-LEAST_RADIUS, MOST_RADIUS = 4, 32
-HALO = 12  # Voxels over which the volume fades to its mean, so that it is smooth where the FFT wraps it.
-RHO = np.linspace(0, 1.001 * np.sqrt(3) * np.pi, 2048)
+LEAST_RADIUS = 4
 BYTES_PER_VOXEL = 1000  # The peak if every atom is kept: there are 9.25 for each voxel.
 
 
+@functools.lru_cache(maxsize=8)
 def _dual_windows(radius: float) -> dict[int, np.ndarray]:
     """Analysis windows over RHO. They are divided by Σ window × the faded atom's spectrum, so synthesis is exact."""
     nodes, weights = np.polynomial.legendre.leggauss(int(8 * radius))
@@ -40,30 +42,12 @@ def _dual_windows(radius: float) -> dict[int, np.ndarray]:
     return {level: window / total for level, window in windows.items()}
 
 
-def _extended(volume: np.ndarray) -> np.ndarray:
-    """The volume, continued past each face with the same slope. Voxel 0 stays first, and every side is even."""
-    mean = volume.mean()
-    extended = volume - mean
-    ramp = (np.cos(np.pi / 2 * np.arange(1, HALO + 1) / (HALO + 1)) ** 2).astype(volume.dtype)
-    for axis, side in enumerate(volume.shape):
-        spare = 2 * fft.next_fast_len((side + 1) // 2 + HALO, real=True) - side - 2 * HALO
-        rows = np.pad(np.moveaxis(extended, axis, -1), [(0, 0), (0, 0), (HALO, HALO)], "reflect", reflect_type="odd")
-        gap = np.zeros((*rows.shape[:2], spare), volume.dtype)
-        parts = [rows[..., HALO:-HALO], rows[..., -HALO:] * ramp, gap, rows[..., :HALO] * ramp[::-1]]
-        extended = np.moveaxis(np.concatenate(parts, axis=-1), -1, axis)
-    return extended + mean
-
-
-def _widen(spectrum: np.ndarray, shape: Shape, wide_shape: Shape) -> np.ndarray:
-    """The spectrum on a finer grid. What stood at the frequency π is shared between −π and π."""
-    wide = np.zeros(half_shape(wide_shape), spectrum.dtype)
-    for block in shared_blocks(shape):
-        wide[block] = spectrum[block]
-    for axis in (0, 1):
-        planes, nyquist = np.moveaxis(wide, axis, 0), shape[axis] // 2
-        planes[nyquist] = planes[-nyquist] = planes[-nyquist] / 2
-    wide[..., shape[2] // 2] /= 2
-    return wide
+def _bands(extended: np.ndarray, radius: float, workers: int) -> Iterator[tuple[int, np.ndarray]]:
+    """Each level, and its coefficients for atoms of a unit cell. They repeat, as the extended volume does."""
+    spectrum = fft.rfftn(extended, norm="forward", workers=workers)
+    for level, dual in _dual_windows(radius).items():
+        grid = tuple(round(side / CELLS[level]) for side in extended.shape)
+        yield level, on_grid(filtered(spectrum, dual), extended.shape, grid, workers)
 
 
 def expand_volume(
@@ -85,20 +69,15 @@ def expand_volume(
         BYTES_PER_VOXEL * math.prod(n + 2 * radius for n in voxels.shape), f"expanding {voxels.size:,} voxels"
     )
 
-    extended = _extended(voxels)
-    spectrum, rho = fft.rfftn(extended, norm="forward", workers=workers), radial_frequencies(extended.shape)
     parts = []
-    for level, dual in _dual_windows(radius).items():
+    for level, band in _bands(extend(voxels), radius, workers):
         cell = CELLS[level]
-        grid = tuple(round(side / cell) for side in extended.shape)
-        part = spectrum * np.interp(rho, RHO, dual).astype(voxels.dtype)
-        part = _widen(part, extended.shape, grid) if cell < 1 else crop(part, grid)
-        band = fft.irfftn(part, grid, norm="forward", workers=workers)
         first = -int(radius + 0.5 / cell)  # Atoms further out cannot reach the outer voxels' outer faces.
-        nodes = [np.arange(first, int(np.ceil((side - 1) / cell)) - first + 1) for side in voxels.shape]
-        band = band[np.ix_(*(axis % period for axis, period in zip(nodes, grid, strict=True)))]
+        for axis, side in enumerate(voxels.shape):
+            band = band.take(np.arange(first, int(np.ceil((side - 1) / cell)) - first + 1), axis, mode="wrap")
         kept = abs(band) > threshold
-        index = np.argwhere(kept).astype(np.int32) + first
+        nodes = np.meshgrid(*(first + np.arange(n, dtype=np.int32) for n in band.shape), indexing="ij", copy=False)
+        index = np.column_stack([axis[kept] for axis in nodes])
         parts.append((np.full(len(index), level, np.int8), index, band[kept] * cell**1.5))
     levels, indices, coefficients = map(np.concatenate, zip(*parts, strict=True))
     return Expansion(Atoms(levels, indices, np.zeros_like(levels), (1, 1, 1), CELLS[0], WINDOW), coefficients, radius)

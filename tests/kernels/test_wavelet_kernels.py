@@ -101,3 +101,14 @@ def test_wrong_shapes_are_refused(kernels):
     for call in calls:
         with pytest.raises(ValueError, match="shape|too"):
             call()
+
+
+@pytest.mark.parametrize("radius", [0.4, 2.5, 5, 9])
+def test_sum_on_grid(kernels, radius):
+    random = np.random.default_rng(0)
+    grid, profile = random.normal(size=(7, 3, 20)).astype(np.float32), random.normal(size=5)
+    points = np.r_[random.uniform(-4, 22, (200, 3)) * (0.4, 0.2, 1), [[6, 2, 19]]]
+    squares = (np.square(points[:, None] - np.indices(grid.shape).reshape(3, -1).T).sum(2) / radius**2).clip(0, 1)
+    expected = np.polynomial.chebyshev.chebval(2 * squares - 1, profile) * (1 - squares) ** 3 @ grid.ravel()
+    np.testing.assert_allclose(kernels.sum_on_grid(grid, points, profile, radius, 2), expected, atol=1e-4)
+    assert not kernels.sum_on_grid(grid, np.repeat(WILD[:7], 3).reshape(-1, 3), profile, radius, 1).any()

@@ -96,8 +96,8 @@ def test_bad_voxels_and_points_outside_are_counted(command):
 
 
 def test_blocks_meet_without_a_seam():
-    voxels = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(150, 6, 7)), 0.7)
-    points = np.column_stack([np.r_[64 - 1e-9, 64, 128 - 1e-9, 128, 0:150], np.full((154, 2), 3.0)])
+    voxels = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(270, 6, 7)), 0.7)
+    points = np.column_stack([np.r_[256 - 1e-9, 256, 128 - 1e-9, 128, 0:270], np.full((274, 2), 3.0)])
     points[:4, 1:] += 0.4
     values, error = sampling.sample(voxels, points), 2e-3 * np.ptp(voxels)
     np.testing.assert_allclose(values[[0, 2]], values[[1, 3]], atol=error)
