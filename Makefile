@@ -6,9 +6,9 @@ BPY ?= bpy==5.0.*
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check --quiet
 # A lasting build folder and lasting build tools make a second build incremental.
-BUILD := --no-build-isolation -Cbuild-dir=build/release -Ccmake.define.POLARFILTER_WERROR=$(WERROR)
-CXX_FILES := $(shell find cpp_ext integrations -name '*.cpp' -o -name '*.hpp')
-BUILD_INPUTS := pyproject.toml CMakeLists.txt scenes/demo.npz polarfilter/_samples/planes.def $(shell find cpp_ext -type f)
+BUILD := --no-build-isolation -Cbuild-dir=build/release -Ccmake.define.POLARFILTER_WERROR=$(WERROR) -Ccmake.define.POLARFILTER_LIBRARY=ON
+CXX_FILES := $(shell find cpp_ext integrations tests -name '*.[ch]' -o -name '*.[ch]pp')
+BUILD_INPUTS := pyproject.toml CMakeLists.txt scenes/demo.npz polarfilter/_samples/planes.def $(wildcard polarfilter/_engine/models/*) $(shell find cpp_ext -type f)
 # scikit-build-core finds CMake and Ninja here when the system has none.
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
@@ -19,7 +19,7 @@ demo: .venv/.package
 	$(BIN)/polarfilter demo -o out/demo.png --dump out/samples.npz
 
 test: .venv/.dev
-	$(BIN)/python -m pytest
+	POLARFILTER_PREFIX=$(CURDIR)/build/prefix $(BIN)/python -m pytest
 
 test-without-llvm: .venv/.dev
 	DRJIT_LIBLLVM_PATH=/no/llvm $(BIN)/python -m pytest -k mitsuba -p no:cacheprovider
@@ -89,4 +89,5 @@ dist/.wheel: $(LAST_INSTALL) $(shell find polarfilter integrations -type f -not 
 
 .venv/.dev: .venv/.package
 	$(PIP) install $(BUILD) --editable '.[dev]'
+	cmake --install build/release --component library --prefix build/prefix >/dev/null
 	touch $@

@@ -37,6 +37,7 @@ endforeach()
 
 set(config_folder ${CMAKE_INSTALL_LIBDIR}/cmake/polarfilter)
 write_basic_package_version_file(polarfilterConfigVersion.cmake VERSION 1.0.0 COMPATIBILITY SameMajorVersion)
+set(CMAKE_INSTALL_DEFAULT_COMPONENT_NAME library)
 install(TARGETS polarfilter EXPORT polarfilter)
 install(EXPORT polarfilter FILE polarfilterConfig.cmake NAMESPACE polarfilter:: DESTINATION ${config_folder})
 install(FILES ${CMAKE_CURRENT_BINARY_DIR}/polarfilterConfigVersion.cmake DESTINATION ${config_folder})

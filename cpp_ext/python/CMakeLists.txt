@@ -5,6 +5,7 @@ else()
 endif()
 find_package(Python 3.11 REQUIRED COMPONENTS ${interpreter} Development.Module)
 find_package(pybind11 CONFIG REQUIRED)
+set(CMAKE_INSTALL_DEFAULT_COMPONENT_NAME python)
 
 function(add_native_module target)
   pybind11_add_module(${target} NO_EXTRAS ${ARGN})
@@ -22,7 +23,7 @@ function(add_dispatched_module name)
   endforeach()
 endfunction()
 
-# These hold no hot loop, and compile in half the time so.
+# These hold no hot loop, and compile sooner so.
 set(engine edge_kernels.cpp edge_solve.cpp engine.cpp image_kernels.cpp tiles.cpp)
 set_source_files_properties(${engine} PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O1>)
 
