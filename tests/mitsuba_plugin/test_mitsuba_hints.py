@@ -101,3 +101,13 @@ def test_the_normal_follows_normal_and_bump_maps(variant, kind, bsdf, wrapper):
     mapped = with_relief(kind, bsdf)
     samples = traced(stage(lens={"fov": 10}, wall=wall(2, wrapper | {"bsdf": mapped} if wrapper else mapped, half=1)))
     np.testing.assert_allclose(samples["normal"] - (-0.28, 0, -0.96), 0, atol=0.01)
+
+
+def test_a_texture_in_python_need_not_describe_itself(variant):
+    class Plain(mi.Texture):
+        def eval(self, hit, active=True):
+            return mi.Color3f(RED)
+
+    samples = traced(stage(lens={"fov": 1}, back=wall(5, {"type": "diffuse", "reflectance": Plain(mi.Properties())})))
+    np.testing.assert_allclose(samples["albedo"] - np.array(RED), 0, atol=1e-5)
+    np.testing.assert_allclose(samples["normal"][:, 2], -1, atol=1e-3)

@@ -133,3 +133,8 @@ def test_every_round_and_count_runs_the_same_two_kernels():
         launches = dr.kernel_history([dr.KernelType.JIT])
     # The kernel that reads the sampler's seed has four lanes.
     assert len({launch["hash"] for launch in launches if launch["operation_count"] > 100 and launch["size"] > 4}) == 2
+
+
+def test_hint_rays_go_only_where_the_light_is_clean():
+    counts = budget.hint_counts(np.full(2, 0.05), np.array([100, 0.1]), np.full(2, 16, np.int32), 16)
+    assert counts.tolist() == [128, 16]

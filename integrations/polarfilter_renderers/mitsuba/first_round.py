@@ -62,6 +62,12 @@ class FirstRound:
         """(height, width) variance of the hints in and beside each pixel."""
         return _edge((self._means + _around(self._means, _HINT_WIDTH)) / 2, _HINT_ALBEDO_WEIGHT) / _HINT_ALBEDO_WEIGHT
 
+    def contrast_over_error(self, contrast: np.ndarray, error: np.ndarray) -> np.ndarray:
+        """(height, width) variance of tone that such hints explain, over the squared error around each pixel."""
+        planes = np.array([self._means[_TONE_SQUARED], error], np.float32)
+        tone, around = neighbour_sums(planes, _ERROR_WIDTH, own_rows=())
+        return contrast * tone / (around + _LEAST_ERROR)
+
     def _noise(self) -> np.ndarray:
         """The variance of tone within pairs of adjacent pixels near each pixel."""
         tones = self._means[:_ALBEDO]

@@ -20,7 +20,10 @@ def is_diffuse(flags: Any) -> Any:
 
 def has_relief(bsdf: Any) -> bool:
     """Whether a normal map or a bump map lies anywhere within it. No flag says so."""
-    return re.search(r"\b(Normal|Bump)Map\[", str(bsdf)) is not None
+    try:
+        return re.search(r"\b(Normal|Bump)Map\[", str(bsdf)) is not None
+    except RuntimeError:  # A plugin in Python need not describe itself, and looking for a map does no harm.
+        return True
 
 
 def diffuse_albedo(hit: Any, bsdf: Any, active: Any) -> Any:

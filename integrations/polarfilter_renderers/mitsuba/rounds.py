@@ -99,11 +99,14 @@ def _shown_to(chunks: Iterable[Samples], *observers: FirstRound | Estimate) -> I
         yield chunk
 
 
-def _hint_rays(tracer: Tracer, first: FirstRound, paths: np.ndarray, seed: int) -> Iterator[Launched]:
+def _hint_rays(
+    tracer: Tracer, first: FirstRound, paths: np.ndarray, error: np.ndarray, seed: int
+) -> Iterator[Launched]:
     """They take up each pixel's sequence where its paths left off, so the two are stratified together."""
     # In a scalar variant, a hint ray costs nearly as much as a path.
     if dr.is_jit_v(mi.Float):
-        rays = budget.hint_counts(first.hint_contrast(), paths, round(paths.mean()))
+        contrast = first.hint_contrast()
+        rays = budget.hint_counts(contrast, first.contrast_over_error(contrast, error), paths, round(paths.mean()))
         yield from launch(tracer.hint_ray, paths, rays, seed)
 
 
@@ -116,9 +119,10 @@ def _adaptive(tracer: Tracer, spp: int, seed: int) -> Iterator[Samples]:
     uniform = budget.first_round_paths(spp)
     first, estimate = FirstRound(tracer.size, uniform), Estimate(tracer.size, "fast")
     yield from _shown_to(_uniform(tracer, uniform, seed), first, estimate)
-    paths = budget.path_counts(first.need(estimate.displayed()), spp)
+    error = estimate.displayed()
+    paths = budget.path_counts(first.need(error), spp)
     later = launch(tracer.path, np.full_like(paths, uniform), paths, seed)
-    yield from _chunks(tracer, later, _hint_rays(tracer, first, paths, seed))
+    yield from _chunks(tracer, later, _hint_rays(tracer, first, paths, error * np.sqrt(uniform / paths), seed))
 
 
 def _until_clean(tracer: Tracer, most: int, seed: int, error: float, notes: list[str]) -> Iterator[Samples]:
@@ -131,4 +135,4 @@ def _until_clean(tracer: Tracer, most: int, seed: int, error: float, notes: list
         yield from _shown_to(_chunks(tracer, launch(tracer.path, before, paths, seed)), estimate)
     if noisy.any():
         notes.append(f"{max(noisy.mean(), 0.001):.1%} of the image is not within the error at {most:,} paths a pixel")
-    yield from _chunks(tracer, _hint_rays(tracer, first, paths, seed))
+    yield from _chunks(tracer, _hint_rays(tracer, first, paths, estimate.displayed(), seed))
