@@ -45,16 +45,16 @@ def oidn_prefiltered(samples: Mapping[str, Any]) -> np.ndarray:
     return _run({"color": color} | guides, "hdr", "cleanAux")
 
 
-def denoise(color: np.ndarray, albedo: np.ndarray, normal: np.ndarray) -> np.ndarray:
-    """OIDN alone (HDR, high quality), with its start-up."""
-    return _run({"color": color, "albedo": albedo.clip(0, 1), "normal": normal}, "hdr")
+def denoise(color: np.ndarray, albedo: np.ndarray, normal: np.ndarray, quality: str = "high") -> np.ndarray:
+    """OIDN alone (HDR), with its start-up."""
+    return _run({"color": color, "albedo": albedo.clip(0, 1), "normal": normal}, "hdr", quality=quality)
 
 
 def oidn_unguided(color: np.ndarray) -> np.ndarray:
     return _run({"color": color}, "hdr")
 
 
-def _run(images: dict[str, np.ndarray], *flags: str) -> np.ndarray:
+def _run(images: dict[str, np.ndarray], *flags: str, quality: str = "high") -> np.ndarray:
     import pyoidn
 
     images = images | {"output": np.empty_like(next(iter(images.values())))}
@@ -65,7 +65,7 @@ def _run(images: dict[str, np.ndarray], *flags: str) -> np.ndarray:
             denoiser.set_image(name, image, pyoidn.OIDN_FORMAT_FLOAT3)
         for flag in flags:
             denoiser.set_bool(flag, True)
-        denoiser.set_quality(pyoidn.OIDN_QUALITY_HIGH)
+        denoiser.set_quality(getattr(pyoidn, f"OIDN_QUALITY_{quality.upper()}"))
         denoiser.commit()
         denoiser.execute()
         denoiser.release()

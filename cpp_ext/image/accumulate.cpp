@@ -16,8 +16,10 @@ constexpr float kLeastWeight = 1e-15f, kLargestWeight = 1e12f;
 constexpr float kLeastAlbedo = -1, kLargestAlbedo = 2;
 // Positions recovered by projection overshoot the frame by about this many pixels.
 constexpr float kOvershoot = 2e-3f;
-// Each thread reads every position, so more than this many gain nothing.
-constexpr int kMostThreads = 8;
+// Threads own rows, and a word has a bit for each.
+constexpr int kMostThreads = 64;
+// Past two threads, one pass first notes who owns any of each stretch of samples, so that not all read every position.
+constexpr int kStretch = 1024;
 // Samples are checked and multiplied out in vector code, a batch at a time, and only then added one by one.
 constexpr int kBatch = 64;
 constexpr int kTerms = 16;
@@ -98,6 +100,21 @@ bool owns_any(const float* xy, const Canvas& canvas, Owner owner) {
   int owned = 0;
   for (int i = 0; i < kBatch; ++i) owned += owner.has(cell_of(xy[2 * i + 1], last_row));
   return owned;
+}
+
+std::vector<uint64_t> owners_of_stretches(const Chunk& chunk, const Canvas& canvas, Owner any) {
+  std::vector<uint64_t> owners((chunk.count + kStretch - 1) / kStretch);
+  constexpr size_t kTaskSize = 32;
+  parallel_for((owners.size() + kTaskSize - 1) / kTaskSize, any.mask + 1, [&](int64_t task) {
+    const float last_row = 2 * canvas.frame_height - 1;
+    for (int64_t at = task * kTaskSize; at < int64_t(std::min((task + 1) * kTaskSize, owners.size())); ++at) {
+      uint64_t bits = 0;
+      for (int64_t i = at * kStretch; i < std::min((at + 1) * kStretch, chunk.count); ++i)
+        bits |= uint64_t{1} << (cell_of(chunk.xy[2 * i + 1], last_row) >> any.shift & any.mask);
+      owners[at] = bits;
+    }
+  });
+  return owners;
 }
 
 void locate(const float* xy, const Canvas& canvas, Terms& terms) {
@@ -246,7 +263,7 @@ void add_plain(Batch in, float hinted, const Terms& terms, PixelSums* canvas, co
 }
 
 // Adds the samples of the rows that `owner` has, in their order: the sums are the same for any number of owners.
-Tally accumulate_rows(const Chunk& chunk, const Canvas canvas, Owner owner) {
+Tally accumulate_rows(const Chunk& chunk, const Canvas canvas, Owner owner, const std::vector<uint64_t>& stretches) {
   Field<float, 2> xy(chunk.xy, 0);
   Field<float, 3> rgb(chunk.rgb, 0), albedo(chunk.albedo, 0), normal(chunk.normal, 0);
   Field<float, 1> depth(chunk.depth, 0), weight(chunk.weight, 1), variance(chunk.variance, 0);
@@ -256,6 +273,10 @@ Tally accumulate_rows(const Chunk& chunk, const Canvas canvas, Owner owner) {
   Lookahead ahead;
   Tally tally{};
   for (int64_t first = 0; first < chunk.count; first += kBatch) {
+    if (!stretches.empty() && !(stretches[first / kStretch] >> owner.index & 1)) {
+      first += kStretch - kBatch;
+      continue;
+    }
     const int n = static_cast<int>(std::min<int64_t>(kBatch, chunk.count - first));
     const auto read = [&](auto& field) { return field.from(first, n, ahead); };
     ahead.clear();
@@ -291,12 +312,14 @@ Tally accumulate_rows(const Chunk& chunk, const Canvas canvas, Owner owner) {
 Tally accumulate(const Chunk& chunk, const Canvas& canvas, int threads) {
   const Timed timed("accumulate");
   int owners = 1;
-  while (2 * owners <= std::min(threads, kMostThreads) && chunk.count > 8192) owners *= 2;
+  while (2 * owners <= std::min(threads, kMostThreads) && chunk.count > 8192 * owners) owners *= 2;
   // Tall bands keep threads off each other's pages, but a small chunk in pixel order spans too few to share them.
   const int shift = chunk.count > int64_t{canvas.frame_width} * owners * 2048 ? 6 : 1;
+  const auto stretches =
+      owners > 2 ? owners_of_stretches(chunk, canvas, {0, owners - 1, shift}) : std::vector<uint64_t>();
   std::vector<Tally> tallies(owners);
   parallel_for(owners, owners, [&](int64_t owner) {
-    tallies[owner] = accumulate_rows(chunk, canvas, {int(owner), owners - 1, shift});
+    tallies[owner] = accumulate_rows(chunk, canvas, {int(owner), owners - 1, shift}, stretches);
   });
   Tally total{};
   for (const Tally& tally : tallies)

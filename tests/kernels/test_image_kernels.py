@@ -40,6 +40,17 @@ def test_accumulate(kernels, uniform, count):
     assert counts.sum() == count
 
 
+@pytest.mark.parametrize("in_order", [True, False])
+def test_many_threads_accumulate_the_bits_of_one(kernels, uniform, in_order):
+    rows, sums = fields(uniform, (5, 90), 300_001), np.zeros((2, 90, 5, 48), np.float32)
+    if in_order:
+        rows["xy"][:, 1].sort()
+    rows["xy"][77] = np.nan
+    for each, threads in zip(sums, (1, 64), strict=True):
+        assert kernels.accumulate(each, None, None, (5, 90), (0, 0), threads, **rows)[:2] == [300_000, 1]
+    assert_array_equal(*sums)
+
+
 def test_plain_batches_give_the_bits_of_weighted_ones(kernels, uniform):
     rows, sums = fields(uniform, (7, 5), 999) | {"variance": uniform(999)}, np.zeros((2, 5, 7, 48), np.float32)
     rows["albedo"][300], rows["normal"][500], rows["rgb"][700] = 5, np.nan, np.inf
