@@ -26,6 +26,10 @@ class Sums {
   }
   float* weight(int y) const { return row(y, channels); }
   void clear_row(int y) const { std::fill_n(row(y, 0) - kReach, (channels + 1) * stride, 0.f); }
+  void clear_ends(int y) const {
+    for (int c = 0; c <= channels; ++c)
+      std::fill_n(row(y, c) - kReach, kReach, 0.f), std::fill_n(row(y, c) + width, kLanes + kReach, 0.f);
+  }
 
   const int height, channels, width;
 
@@ -38,25 +42,25 @@ class Sums {
 void sum_cells(ConstPlanes cells, ConstPlanes detail, ConstPlanes counts, ConstPlanes logits, const Sums& sums,
                int threads) {
   for_bands(sums.height, threads, [&](int first, int end) {
-    std::vector<float> weights(sums.width);
+    const int width = sums.width;
+    std::vector<float> weights(kCells * width);
     for (int y = first; y < end; ++y) {
-      sums.clear_row(y);
-      for (int k = 0; k < kCells; ++k) {
-        const float *count = counts.row(y, k), *confidence = logits.row(y, kTaps + k);
-        float *w = weights.data(), *total = sums.weight(y);
-        EACH_LANE for (int x = 0; x < cells.width; ++x) total[x] += w[x] =
-            count[x] * fast_exp(within(confidence[x], -10, 3));
-        if (detail.data) {
-          const float* logit = detail.row(y, k);
-          float* sum = sums.row(y, sums.channels - 1);
-          EACH_LANE for (int x = 0; x < cells.width; ++x) sum[x] += w[x] * detail_of(logit[x]);
+      sums.clear_ends(y);
+      const float *count = counts.row(y), *confidence = logits.row(y, kTaps);
+      float* w = weights.data();
+      EACH_LANE for (int i = 0; i < kCells * width; ++i) w[i] = count[i] * fast_exp(within(confidence[i], -10, 3));
+      const auto sum_up = [&](int channel, auto value) {
+        float* sum = sums.row(y, channel);
+        EACH_LANE for (int x = 0; x < width; ++x) {
+          float total = 0;
+          UNROLLED for (int k = 0; k < kCells; ++k) total += w[k * width + x] * value(k * width + x);
+          sum[x] = total;
         }
-        for (int c = 0; c < cells.channels / kCells; ++c) {
-          const float* values = cells.row(y, kCells * c + k);
-          float* sum = sums.row(y, c);
-          EACH_LANE for (int x = 0; x < cells.width; ++x) sum[x] += w[x] * values[x];
-        }
-      }
+      };
+      for (int c = 0; c < cells.channels / kCells; ++c)
+        sum_up(c, [values = cells.row(y, kCells * c)](int i) { return values[i]; });
+      if (detail) sum_up(sums.channels - 1, [logit = detail.row(y)](int i) { return detail_of(logit[i]); });
+      sum_up(sums.channels, [](int) { return 1.f; });
     }
   });
 }
@@ -65,7 +69,7 @@ void halve(const Sums& fine, ConstPlanes logits, const Sums& coarse, int threads
   for_bands(coarse.height, threads, [&](int first, int end) {
     std::vector<float> weights(coarse.width);
     for (int y = first; y < end; ++y) {
-      coarse.clear_row(y);
+      coarse.clear_ends(y);
       const float* confidence = logits.row(y, kTaps);
       float* w = weights.data();
       EACH_LANE for (int x = 0; x < logits.width; ++x) w[x] = fast_exp(within(confidence[x], -3, 3));
@@ -163,7 +167,7 @@ void carrier_means(ConstPlanes cells, ConstPlanes detail, ConstPlanes counts, co
     const Sums& sums = pyramid[level];
     auto smoothed = std::make_unique<Sums>(sums.height, sums.channels, sums.width);
     spread(sums, coarser.get(), logits[level], threads, [&](int y, int channel, const float* row) {
-      if (channel == 0) smoothed->clear_row(y), std::copy_n(sums.weight(y), sums.width, smoothed->weight(y));
+      if (channel == 0) smoothed->clear_ends(y), std::copy_n(sums.weight(y), sums.width, smoothed->weight(y));
       std::transform(row, row + sums.width, sums.weight(y), smoothed->row(y, channel), std::multiplies<float>());
     });
     coarser = std::move(smoothed);
