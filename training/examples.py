@@ -21,7 +21,7 @@ from .views import FIELDS, PASSES, VIEW_SIDE
 
 PATCH = 56
 # How often each kind of view is drawn, and each kind of input.
-VIEW_SHARES = {"room": 0.62, "open": 0.18, "drawing": 0.2}
+VIEW_SHARES = {"room": 0.52, "open": 0.15, "drawing": 0.33}
 INPUT_SHARES = {"plain": 0.64, "uneven": 0.08, "averaged": 0.19, "converged": 0.09}
 ORDINARY = ("averaged", "converged")
 # A converged image averages every stored sample, and keeps between these parts of their noise.

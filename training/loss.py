@@ -60,7 +60,7 @@ def loss_of(network: Network, batch: list[Tensor]) -> Tensor:
     given, heads = Colour(*planes), network(features.permute(0, 3, 1, 2))
     pixels, cells = reconstruct(given, heads)
     target, raw_target = functional.avg_pool2d(targets, 2).split(1, 1)
-    floor = 2e-4 * samples**-0.75
+    floor = 5e-5 * samples**-0.75
     image = pixels if cells is None else functional.avg_pool2d(cells, 2)
     loss = (squared_error(image, target) + block_error(image, raw_target) + floor).log().mean()
     if cells is not None:
