@@ -64,6 +64,7 @@ endfunction()
 file(GLOB kernels CONFIGURE_DEPENDS cpp_ext/*.cpp cpp_ext/edges/*.cpp cpp_ext/engine/*.cpp cpp_ext/image/*.cpp)
 foreach(set IN LISTS instruction_sets)
   add_kernels(kernels_${set} ${set} ${kernels})
+  target_precompile_headers(kernels_${set} PRIVATE <algorithm> <atomic> <cmath> <functional> <map> <memory> <mutex> <vector>)
 endforeach()
 
 if(POLARFILTER_PYTHON)

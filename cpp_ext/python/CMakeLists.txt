@@ -23,12 +23,15 @@ function(add_dispatched_module name)
   endforeach()
 endfunction()
 
-# These hold no hot loop, and compile sooner so.
-set(engine edge_kernels.cpp edge_solve.cpp engine.cpp image_kernels.cpp tiles.cpp)
-set_source_files_properties(${engine} PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O1>)
-
 add_native_module(_cpu cpu.cpp)
-add_dispatched_module(engine ${engine})
+add_dispatched_module(engine edge_kernels.cpp edge_solve.cpp engine.cpp image_kernels.cpp tiles.cpp)
+# Those hold no hot loop, and most of their time to compile is pybind11's.
+foreach(set IN LISTS instruction_sets)
+  set_target_properties(_engine_${set} PROPERTIES UNITY_BUILD ON)
+  if(CMAKE_CXX_FLAGS_RELEASE MATCHES O3)
+    target_compile_options(_engine_${set} PRIVATE $<$<CONFIG:Release>:-O1>)
+  endif()
+endforeach()
 add_dispatched_module(temporal temporal.cpp ../temporal/agreement.cpp ../temporal/motion.cpp)
 add_dispatched_module(wavelets wavelets.cpp)
 

@@ -8,6 +8,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -42,11 +43,15 @@ class Blender:
     def __init__(self, scene: str | os.PathLike[str], program: str | None = None) -> None:
         self._scene, self._printed = scene, collections.deque[str](maxlen=20)
         command = _command(program)
+        # A Blender that is killed leaves its temporary files, so they go where we can clear them.
+        self._folder = tempfile.TemporaryDirectory(prefix="polarfilter-", ignore_cleanup_errors=True)
+        environment = os.environ | dict.fromkeys(("TMPDIR", "TEMP"), self._folder.name)
         try:
             self._process = subprocess.Popen(
-                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, env=environment
             )
         except OSError as error:
+            self._folder.cleanup()
             raise InputError(f"cannot run {command[0]}: {error.strerror}") from None
         try:
             self.facts = Facts(**self._ask("open", path=os.path.abspath(scene)))
@@ -62,11 +67,12 @@ class Blender:
         self._ask("render", frame=frame, path=str(path), part=part)
 
     def close(self) -> None:
-        """A render under way is not waited for. One that has ended leaves Blender to clear its temporary files."""
+        """A render under way is not waited for."""
         with contextlib.suppress(subprocess.TimeoutExpired):
             self._process.communicate(timeout=1)
         self._process.kill()
         self._process.wait()
+        self._folder.cleanup()
 
     def _ask(self, verb: str, **arguments: Any) -> dict[str, Any]:
         assert self._process.stdin and self._process.stdout
