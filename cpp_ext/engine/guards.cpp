@@ -14,8 +14,8 @@ constexpr double kNoiseAllowance = 3;
 // Samples begin to prove lost detail at the first of these counts, and do fully at the second.
 constexpr double kDetailCounts[] = {16, 48};
 // Likewise, the squared departures of the pixels within this reach, as a multiple of their variance.
-constexpr int kDetailReach = 3;
-constexpr double kDetailExcess[] = {1.5, 2.5};
+constexpr int kDetailReach = 4;
+constexpr double kDetailExcess[] = {1.3, 2.1};
 // A stated variance explains a departure of up to this many times itself.
 constexpr double kStatedNoiseAllowance = 4;
 // n samples may all miss 3 / n of a pixel, and their mean may be two standard errors high.
@@ -34,7 +34,7 @@ constexpr double kLeastStrength = 0.3;
 constexpr int kFlatReach = 8;
 constexpr float kFlatPrecision = 1e-5f;
 // A colour has leaked in from this many times its brightest cell, and surely has at the second.
-constexpr float kLeak[] = {1.2f, 1.8f};
+constexpr float kLeak[] = {1.1f, 1.4f};
 // The samples' hue is trusted up to this relative error of their brightness, and not at all past the second.
 constexpr float kSteady[] = {0.15f, 0.25f};
 constexpr double kTiny = 1e-300;
@@ -135,10 +135,10 @@ class Guards {
       shares[c] = trust * ramp(pixels_.at(y, x, c) / most, kLeak[0], kLeak[1]);
       lost += 2 * shares[c] * (pixels_.at(y, x, c) - own(y, x, kRgb + c));
     }
-    // The other colours lost about as much, and get it back as far as that outweighs their noise.
+    // The other colours lost about as much. Only those below their mean can get it back, so they get twice their part.
     for (int c = 0; c < 3; ++c)
       if (const double mean = own(y, x, kRgb + c); mean > pixels_.at(y, x, c))
-        shares[c] = std::max(shares[c], square(lost) / std::max(square(lost) + square(mean * noise), kTiny));
+        shares[c] = std::max(shares[c], std::min(lost * mean / (3 * brightness) / (mean - pixels_.at(y, x, c)), 1.0));
     return shares;
   }
 

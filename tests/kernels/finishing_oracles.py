@@ -32,10 +32,10 @@ def leaked(pixels, own):
     rgb, count, noise, cells = parts(own)
     relative = noise / grey(rgb)
     gained = (grey(pixels) / grey(rgb) - 1) / relative.clip(0.01)
-    share = ramp(pixels / cells.max(2).clip(1e-9 * grey(rgb)), 1.2, 1.8) * (count > 3)
+    share = ramp(pixels / cells.max(2).clip(1e-9 * grey(rgb)), 1.1, 1.4) * (count > 3)
     share *= ramp(relative + 1 / count, 0.25, 0.15) * ramp(gained, 4, 2)
-    lost = (2 * (share * (pixels - rgb)).sum(1, keepdims=True)) ** 2
-    return np.maximum(share, lost / (lost + (rgb * relative) ** 2 + 1e-300) * (rgb > pixels))
+    lost = 2 * (share * (pixels - rgb)).sum(1, keepdims=True) * rgb / (3 * grey(rgb))
+    return np.maximum(share, (lost / (rgb - pixels).clip(1e-30)).clip(0, 1) * (rgb > pixels))
 
 
 def too_dark(pixels, own):
@@ -58,8 +58,8 @@ def flat(own):
 
 def proven_by_neighbours(pixels, own, has_variance):
     (rgb, count, noise, _), variance = parts(own), own[:, STATISTIC["shading_noise"]] ** 2
-    excess = mean_around(grey(pixels - rgb) ** 2, 3) / mean_around(variance, 3).clip(1e-300)
-    detail = ramp(excess, 1.5, 2.5) * ramp(count, 16, 48) * (1 - 1 / excess.clip(1))
+    excess = mean_around(grey(pixels - rgb) ** 2, 4) / mean_around(variance, 4).clip(1e-300)
+    detail = ramp(excess, 1.3, 2.1) * ramp(count, 16, 48) * (1 - 1 / excess.clip(1))
     departure = mean_around(grey((pixels - rgb) ** 2), 1) + 1e-300
     step = around(ndimage.maximum_filter, grey(pixels), 1) - around(ndimage.minimum_filter, grey(pixels), 1)
     variance = np.maximum(variance - step**2 / (4 * count), around(ndimage.minimum_filter, variance, 1))
