@@ -1,4 +1,9 @@
-"""The .bin tiles of Gharbi et al., "Sample-based Monte Carlo denoising" (2019). docs/formats.md has the layout.
+"""The .bin tiles of Gharbi et al., "Sample-based Monte Carlo denoising" (2019).
+
+A tile is a little-endian header (`_Tile`), then blocks, each an int32 length and an LZ4 frame of planes: a reference
+image, then one block for each sample. A sample's planes are its place in the pixel (0-1), diffuse and specular light
+(5-7, 8-10), the normal, depth and albedo at the first hit (11-13, 17, 21-23) and at the first that is not specular
+(14-16, 18, 24-26), and a mark for a miss (20).
 
 Their own reader is part of a PyTorch package, and trusts the sizes in a header.
 """
