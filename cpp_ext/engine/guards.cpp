@@ -37,6 +37,13 @@ constexpr float kFlatPrecision = 1e-5f;
 constexpr float kLeak[] = {1.1f, 1.4f};
 // The samples' hue is trusted up to this relative error of their brightness, and not at all past the second.
 constexpr float kSteady[] = {0.15f, 0.25f};
+// Two pixels have other hues from the first of these distances, and surely at the second, unless their albedos differ.
+constexpr float kOtherHue[] = {0.2f, 0.4f}, kOtherAlbedo[] = {0.1f, 0.2f};
+// A pixel is hemmed in if such pixels are this share of those within the reach. Beside a straight edge they are 3 / 7.
+constexpr int kHemReach = 3;
+constexpr float kHemmedIn[] = {0.43f, 0.55f};
+// Its cells agree if their ranges add up to less than the first of these shares of its colours.
+constexpr float kCellsAgree[] = {0.4f, 0.6f};
 constexpr double kTiny = 1e-300;
 
 using Shares = std::array<double, 3>;  // How far each colour of a pixel moves to its samples' mean.
@@ -60,6 +67,7 @@ class Guards {
   void run() {
     for_suspects([&](int y, int x) { return may_have_leaked(y, x); },
                  [&](int y, int x) { return leaked_colour(y, x); });
+    for_suspects([&](int y, int x) { return may_be_hemmed_in(y, x); }, [&](int y, int x) { return hemmed_in(y, x); });
     add_wide_proofs();
     const auto too_dark = [&](int y, int x) { return may_be_too_dark(y, x); };
     const auto shares = [&](int y, int x) {
@@ -140,6 +148,52 @@ class Guards {
       if (const double mean = own(y, x, kRgb + c); mean > pixels_.at(y, x, c))
         shares[c] = std::max(shares[c], std::min(lost * mean / (3 * brightness) / (mean - pixels_.at(y, x, c)), 1.0));
     return shares;
+  }
+
+  // Between two pixels' hues and saturations, from 0 to 1. Their colours lie `step` apart.
+  static ALWAYS_INLINE float hue_distance(const float* a, const float* b, int64_t step) {
+    const auto size = [step](const float* p) {
+      return std::abs(p[0]) + std::abs(p[step]) + std::abs(p[2 * step]) + 1e-18f;
+    };
+    float sum = 0;
+    UNROLLED for (int c = 0; c < 3; ++c) sum += std::abs(a[c * step] * size(b) - b[c * step] * size(a));
+    return sum / (2 * size(a) * size(b));
+  }
+
+  // At the ends of a row it looks into other planes, which only costs a closer look.
+  ALWAYS_INLINE bool may_be_hemmed_in(int y, int x) const {
+    const auto distance = [&](int down, int right) {
+      const float* other = statistics_.own.clamped_row(core_.top + y + down, kRgb) + core_.left + x + right;
+      return hue_distance(own_.row(y, kRgb) + x, other, own_.channel_stride);
+    };
+    const float far = at_least(at_least(distance(0, -2), distance(0, 2)), at_least(distance(-2, 0), distance(2, 0)));
+    return (at_least(far, at_least(distance(0, 1), distance(1, 0))) > kOtherHue[0]) &
+           (own(y, x, kNoise) < (kSteady[1] - 1 / own(y, x, kCount)) * grey(own_, y, x, kRgb));
+  }
+
+  // In a fine pattern of colours that no albedo shows, a pixel has too few like it to be cleaned by. If its samples are
+  // steady and all of one colour, they are the best that there is.
+  Shares hemmed_in(int y, int x) const {
+    const ConstPlanes all = statistics_.own;
+    const float brightness = grey(own_, y, x, kRgb), *here = own_.row(y) + x;
+    float range = 0, unlike = 0;
+    for (int c = 0; c < 3; ++c) {
+      const auto cell = [&](int k) { return own(y, x, kCellRgb + kCells * c + k); };
+      range += brightest_cell(y, x, c) - std::min({cell(0), cell(1), cell(2), cell(3)});
+    }
+    const float trust = ramp(own(y, x, kNoise) / brightness + 1 / own(y, x, kCount), kSteady[1], kSteady[0]) *
+                        ramp(range / (3 * brightness), kCellsAgree[1], kCellsAgree[0]) * (brightness > 0);
+    for (int dy = -kHemReach; trust > 0 && dy <= kHemReach; ++dy)
+      for (int dx = -kHemReach; dx <= kHemReach; ++dx) {
+        const float* other = all.clamped_row(core_.top + y + dy) + std::clamp(core_.left + x + dx, 0, all.width - 1);
+        float albedo = 0;
+        for (int c = kAlbedo; c <= kLastOfAlbedo; ++c) albedo += std::abs(here[c * all.width] - other[c * all.width]);
+        unlike += ramp(hue_distance(here + kRgb * all.width, other + kRgb * all.width, all.width), kOtherHue[0],
+                       kOtherHue[1]) *
+                  ramp(albedo, kOtherAlbedo[1], kOtherAlbedo[0]);
+      }
+    const double share = trust * ramp(unlike / square(2 * kHemReach + 1), kHemmedIn[0], kHemmedIn[1]);
+    return {share, share, share};
   }
 
   ALWAYS_INLINE float seen(int y, int x) const {

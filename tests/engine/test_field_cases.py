@@ -65,8 +65,6 @@ MISSED = {
     "test_alpha_has_the_same_edges_and_is_premultiplied[fast]": "colour and alpha differ by 5% more than is allowed",
     "test_noisy_hints_are_no_worse_than_none[fast-True]": "a defocused albedo raises the error by 64%",
     "test_noisy_hints_are_no_worse_than_none[fast-False]": "an unrelated noisy albedo raises the error by 16%",
-    "test_edges_between_equally_bright_colours_stay_sharp[balanced-palette0]": "9% over the box filter's error, not 6%",
-    "test_edges_between_equally_bright_colours_stay_sharp[high-palette0]": "9% over the box filter's error, not 6%",
 }
 
 

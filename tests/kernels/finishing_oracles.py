@@ -38,6 +38,16 @@ def leaked(pixels, own):
     return np.maximum(share, (lost / (rgb - pixels).clip(1e-30)).clip(0, 1) * (rgb > pixels))
 
 
+def hemmed_in(own):
+    """For samples with no albedo."""
+    rgb, count, noise, cells = parts(own)
+    hue, (height, _, width) = rgb / (3 * grey(abs(rgb))), rgb.shape
+    padded = np.pad(hue, ((3, 3), (0, 0), (3, 3)), "edge")
+    others = [1.5 * grey(abs(padded[j : j + height, :, i : i + width] - hue)) for j, i in np.ndindex(7, 7)]
+    trust = ramp(noise / grey(rgb) + 1 / count, 0.25, 0.15) * ramp(grey(np.ptp(cells, axis=2)) / grey(rgb), 0.6, 0.4)
+    return trust * ramp(ramp(np.array(others), 0.2, 0.4).mean(0), 0.43, 0.55)
+
+
 def too_dark(pixels, own):
     rgb, count, noise, cells = parts(own)
     strength = abs(rgb) / grey(abs(rgb))
@@ -71,6 +81,7 @@ def proven_by_neighbours(pixels, own, has_variance):
 def guarded(pixels, own, has_variance):
     rgb = parts(own)[0]
     pixels = pixels + leaked(pixels, own) * (rgb - pixels)
+    pixels = pixels + hemmed_in(own) * (rgb - pixels)
     share = np.max([too_dark(pixels, own), flat(own), proven_by_neighbours(pixels, own, has_variance)], 0)
     return (pixels + share * (rgb - pixels)).clip(0)
 

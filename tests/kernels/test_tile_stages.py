@@ -28,11 +28,12 @@ def sums_of(size=SIZE, **keywords):
 
 
 def hard_scene(per_pixel, noise):
-    """A flat backdrop, glints, texture as fine as the pixels, and an edge between pure colours."""
+    """A flat backdrop, glints, texture as fine as the pixels, and edges and stripes of pure colours."""
     random = np.random.default_rng(0)
     pixels = np.indices(SIZE).reshape(2, -1).T.repeat(per_pixel, 0)
     xy = pixels + random.uniform(0.01, 0.99, pixels.shape)
     rgb = np.where((xy @ (1, 0.3) > 33)[:, None], [0.9, 0.01, 0.02], [0.01, 0.9, 0.02])
+    rgb[(pixels[:, 1] > 15) & (pixels[:, 0] % 4 < 2)] = 0.02, 0.01, 0.9
     rgb *= (random.uniform(0.8, 1.2, SIZE) * np.where(random.random(SIZE) < 0.03, 4, 1))[*pixels.T, None]
     rgb *= random.gamma(noise**-2, noise**2, (len(xy), 1))
     return {"xy": xy, "rgb": np.where(xy[:, :1] < 20, [0.2, 0.3, 0.4], rgb)}
