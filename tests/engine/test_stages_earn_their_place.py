@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from test_field_cases import SIZE, disc, error, grey, hinted, noise, positions, truth
 
-from polarfilter import Samples, reconstruct
+from polarfilter import Accumulator, Samples, reconstruct
 from polarfilter._engine import model, tile, weights, whole_frame
 from polarfilter._samples.layout import SURFACE_LOGIT, TAPS
 
@@ -81,7 +81,9 @@ STAGES = {
 def test_the_image_is_worse_without(stage):
     make, switch_off = STAGES[stage]
     keywords, scene = make()
-    samples, reference = Samples(size=SIZE, **keywords), truth(scene)
+    # With no samples kept, the edge solve cannot make up for a stage.
+    samples, reference = Accumulator(SIZE, keep=0), truth(scene)
+    samples.add(Samples(size=SIZE, **keywords))
     whole = error(reconstruct(samples, quality="high").image, reference)
     with switch_off():
         assert error(reconstruct(samples, quality="high").image, reference) > 1.02 * whole
