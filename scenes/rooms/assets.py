@@ -1,4 +1,4 @@
-"""Furniture and environment maps from two Debian packages, kept in a cache. docs/credits.md names their authors.
+"""Furniture and environment maps from two Debian packages, kept in a cache. docs/training.md names their authors.
 
 `python -m scenes.rooms` fetches them.
 """
