@@ -1,5 +1,6 @@
 #include "solver.hpp"
 
+#include "finish.hpp"
 #include "image/carrier.hpp"
 #include "image/cells.hpp"
 #include "image/solve.hpp"
@@ -147,12 +148,6 @@ void count_atoms(ConstPlanes gains, Box core, int step, AtomCount& count, int th
   }
 }
 
-void scale(ConstPlanes planes, float factor, Planes out, int threads) {
-  for_each_row(out.height, threads, [&](int y) {
-    std::transform(planes.row(y), planes.row(y, out.channels), out.row(y), [=](float value) { return factor * value; });
-  });
-}
-
 }  // namespace
 
 OwnedPlanes make_features(const Statistics& statistics, ConstPlanes draft, const TakeRow& take, int threads) {
@@ -204,7 +199,7 @@ Solution solve(const Statistics& statistics, const Model& model, const Recipe& r
     const Turn turn = kTurns[done];
     OwnedPlanes draft(statistics.own.height, 3, statistics.own.width);
     if (sum.height > draft.height) pixel_means(sum.part(0, 3), draft, threads);
-    scale(sum.height > draft.height ? draft : sum, 1.f / done, draft, threads);
+    copy_scaled(Image::of(sum.height > draft.height ? draft : sum), 1.f / done, Image::of(draft), threads);
     draft = turned(draft, turn, threads);
     const Solution next = solve_once(turned(statistics, turn, threads), draft, model, recipe, keep_cells, {}, threads);
     const OwnedPlanes more = turned(next.planes, turn.inverse(), threads);
@@ -213,7 +208,7 @@ Solution solve(const Statistics& statistics, const Model& model, const Recipe& r
     });
     total.log_error = turned(next.log_error, turn.inverse(), threads);
   }
-  if (recipe.turns > 1) scale(sum, 1.f / recipe.turns, sum, threads);
+  if (recipe.turns > 1) copy_scaled(Image::of(sum), 1.f / recipe.turns, Image::of(sum), threads);
   return total;
 }
 

@@ -25,8 +25,7 @@ struct HeldScene : Scene {
 
   explicit HeldScene(py::handle scene) {
     box = box_of(scene.attr("box"));
-    require(py::isinstance<py::array>(scene.attr("cells")), "cells is not an array");
-    const auto array = scene.attr("cells").cast<py::array>();
+    const py::array array = array_at(scene, "cells");
     float* values = writable(array, "cells", {2 * box.height(), 2 * box.width(), kAny});
     require(array.shape(2) >= 3 && array.shape(2) <= kMostChannels, "cells has the wrong shape");
     cells = Image::dense(values, array.shape(0), array.shape(1), array.shape(2));

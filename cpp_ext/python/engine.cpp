@@ -26,11 +26,6 @@ ImageOf<T> image_of(py::array array, const char* name, py::ssize_t height, py::s
           strides[2]};
 }
 
-py::array array_at(py::handle owner, const char* name) {
-  require(py::isinstance<py::array>(owner.attr(name)), std::string(name) + " is not an array");
-  return owner.attr(name).cast<py::array>();
-}
-
 Image colours_of(py::array array) {
   const Image colours = image_of<float>(array, "colours", kAny, kAny, kAny);
   require(colours.channels % 3 == 0, "colours has the wrong shape");

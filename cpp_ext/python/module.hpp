@@ -40,6 +40,11 @@ inline TakeRow rows_into(Planes out) {
   return [out](int y, Planes row) { copy_floats(row.data, out.channels * out.width, out.row(y)); };
 }
 
+inline py::array array_at(py::handle owner, const char* name) {
+  require(py::isinstance<py::array>(owner.attr(name)), std::string(name) + " is not an array");
+  return owner.attr(name).cast<py::array>();
+}
+
 // These read the attributes of the Python objects of the same names.
 Box box_of(py::handle box);
 Piece piece_of(py::handle piece);

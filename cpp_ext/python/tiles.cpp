@@ -10,15 +10,13 @@ namespace polarfilter {
 namespace {
 
 std::optional<py::array> optional_at(py::handle owner, const char* name) {
-  const py::object value = owner.attr(name);
-  require(value.is_none() || py::isinstance<py::array>(value), std::string(name) + " is not an array");
-  return value.cast<std::optional<py::array>>();
+  return owner.attr(name).is_none() ? std::nullopt : std::optional(array_at(owner, name));
 }
 
 // `box` must lie within them.
 FrameSums sums_of(py::handle sums, Box box) {
   const py::object tally = sums.attr("tally");
-  FrameSums out{canvas_of(optional_at(sums, "of_samples").value(), optional_at(sums, "counts")),
+  FrameSums out{canvas_of(array_at(sums, "of_samples"), optional_at(sums, "counts")),
                 nullptr,
                 points_of(sums.attr("edge_points")().cast<py::array>()),
                 hints_of(tally.attr("hints")),

@@ -50,11 +50,8 @@ def solves_edges(sums: Sums, part: Tile, grids: Grids) -> bool:
 
 def solve_for_edges(sums: Sums, part: Tile, recipe: Recipe, grids: Grids, piece: Piece, threads: int) -> edges.Scene:
     """The model's cells go to the scene, and all else to `piece`."""
-    working, tally, colours = (
-        _working_sums(sums, part.padded, grids.factor, threads),
-        sums.tally,
-        piece.colours.shape[2],
-    )
+    working = _working_sums(sums, part.padded, grids.factor, threads)
+    tally, colours = sums.tally, piece.colours.shape[2]
     cells = np.empty((2 * part.core.height, 2 * part.core.width, 3 + tally.extra_channels), np.float32)
     own = dataclasses.replace(piece, colours=cells[..., :colours], alpha=cells[..., -1] if tally.has_alpha else None)
     _solve_with_model(working, part, recipe, own, threads)

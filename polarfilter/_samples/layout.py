@@ -41,8 +41,6 @@ SHADING_GATE, CELL_GATE = Table("SHADING_GATE"), Table("CELL_GATE")
 CELLS = 4
 # A pixel's sums are those of its cells, its own, and each cell's offset in x and y.
 SUMS_PER_PIXEL = CELLS * CELL_SUM.planes + PIXEL_SUM.planes + 2 * CELLS
-# Tile sides are multiples of this: the carrier and the model halve them three times.
-BLOCK = 8
 LARGEST_TILE_SIDE = 640
 
 # The model's logits for each level of the carrier (carrier.hpp): 5x5 neighbours, 4 coarser ones, then confidences.

@@ -15,9 +15,11 @@ _REGION_WIDTH = 4
 class Estimate:
     def __init__(self, size: tuple[int, int], quality: str) -> None:
         self._accumulator, self._quality = Accumulator(size, keep=0), quality
+        self._found: tuple[np.ndarray, np.ndarray] | None = None
 
     def add(self, samples: Samples) -> None:
         self._accumulator.add(samples)
+        self._found = None
 
     def displayed(self) -> np.ndarray:
         """(height, width) squared error of each pixel, after Reinhard's curve and a square root."""
@@ -34,6 +36,10 @@ class Estimate:
         return np.sqrt(total / weight)
 
     def _error_and_brightness(self) -> tuple[np.ndarray, np.ndarray]:
+        self._found = self._found or self._reconstructed()
+        return self._found
+
+    def _reconstructed(self) -> tuple[np.ndarray, np.ndarray]:
         if self._accumulator.count == 0:  # The caller's own reconstruction will say why.
             nothing = np.zeros(self._accumulator.size[::-1])
             return nothing, nothing
