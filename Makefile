@@ -7,7 +7,7 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check --quiet
 # A lasting build folder and lasting build tools make a second build incremental.
 BUILD := --no-build-isolation -Cbuild-dir=build/release -Ccmake.define.POLARFILTER_WERROR=$(WERROR) -Ccmake.define.POLARFILTER_LIBRARY=ON
-CXX_FILES := $(shell find cpp_ext integrations tests -name '*.[ch]' -o -name '*.[ch]pp')
+CXX_FILES := $(shell find cpp_ext integrations tests training -name '*.[ch]' -o -name '*.[ch]pp')
 BUILD_INPUTS := pyproject.toml CMakeLists.txt scenes/demo.npz polarfilter/_samples/planes.def $(wildcard polarfilter/_engine/models/*) $(shell find cpp_ext -type f)
 # scikit-build-core finds CMake and Ninja here when the system has none.
 export PATH := $(CURDIR)/$(BIN):$(PATH)

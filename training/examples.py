@@ -26,9 +26,9 @@ INPUT_SHARES = {"plain": 0.64, "uneven": 0.08, "averaged": 0.19, "converged": 0.
 ORDINARY = ("averaged", "converged")
 # A converged image averages every stored sample, and keeps between these parts of their noise.
 CONVERGED_NOISE = (0.2, 1.4)
-DRAFTED_SHARE = 0.45
 PAINTED_SHARE = 0.19
 FIREFLY_SHARE = 0.04
+THINNED_SHARE = 0.1
 REMEMBERED = 250
 STARTS = np.cumsum((0, *PASSES))
 HINT_SHARES = {
@@ -118,6 +118,13 @@ def gather(rows: np.ndarray, chosen: np.ndarray, look: Look, counts: np.ndarray 
     return dict(zip(FIELDS, _gather(rows, chosen, counts, HALF_FLOATS, look), strict=True))
 
 
+def thin(random: Generator, rgb: np.ndarray, count: int) -> None:
+    """Russian roulette, as when few of a pixel's `count` paths find the light. It keeps the mean, and spares lamps."""
+    chance = np.exp(random.uniform(np.log(max(0.04 / count, 0.01)), np.log(0.5)))
+    chances = (rgb.mean(1, keepdims=True) / 40).clip(chance, 1)
+    rgb *= (random.random(chances.shape, np.float32) < chances) / chances
+
+
 def random_look(random: Generator, top: int, left: int, radiance: np.ndarray) -> Look:
     mix = np.eye(3)[random.permutation(3)]
     if random.random() < 0.3:
@@ -179,8 +186,8 @@ def averaged(
 
 
 class Examples:
-    def __init__(self, folder: Path, seed: int, model: Model, takes_draft: bool) -> None:
-        self.random, self.folder, self.takes_draft = np.random.default_rng(seed), folder, takes_draft
+    def __init__(self, folder: Path, seed: int, model: Model, drafted_share: float) -> None:
+        self.random, self.folder, self.drafted_share = np.random.default_rng(seed), folder, drafted_share
         self.model = model  # Makes the drafts, and cleans the references.
         self.recent: list[Example] = []
         self.find_views()
@@ -235,10 +242,10 @@ class Examples:
         if kind in ORDINARY:
             fields, target = averaged(random, fields, target, noise)
         statistics = targets.statistics_of(fields, PATCH)
-        is_drafted = self.takes_draft and random.random() < DRAFTED_SHARE
+        is_drafted = random.random() < self.drafted_share
         features = targets.features_of(statistics, targets.draft_of(statistics, self.model) if is_drafted else None)
         network_input = np.zeros(
-            (PATCH, PATCH, (FEATURE_WITH_DRAFT if self.takes_draft else FEATURE).planes), np.float32
+            (PATCH, PATCH, (FEATURE_WITH_DRAFT if self.drafted_share else FEATURE).planes), np.float32
         )
         network_input[..., : features.planes.shape[1]] = features.planes.swapaxes(1, 2)
         return Example(statistics, features, network_input, target.transpose(2, 3, 0, 1), samples)
@@ -248,6 +255,8 @@ class Examples:
         chosen = np.arange(rows.shape[2]) if kind == "converged" else choose_samples(random, rows.shape[2])
         counts = uneven(random, len(chosen)) if kind == "uneven" and len(chosen) > 1 else len(chosen)
         fields = gather(rows, chosen, look, counts)
+        if kind != "converged" and random.random() < THINNED_SHARE:
+            thin(random, fields["rgb"], len(chosen))
         if random.random() < 0.05:
             # A spectral renderer's few wavelengths tint the radiance and the albedo of a sample alike.
             tint = random.standard_normal((len(fields["xy"]), 2), np.float32) @ np.float32(

@@ -8,6 +8,7 @@ from torch.nn import functional
 from polarfilter._engine.weights import Description, Head, Weights
 from polarfilter._samples import layout
 
+from . import winograd
 from .solver import doubled
 
 _DISTANCES = np.arange(-2.0, 3.0) ** 2
@@ -27,15 +28,24 @@ _HEADS: dict[str, tuple[Head, list[float]]] = {
 }
 
 
+# The channels at each level, and its 3x3 layers on the way down and on the way up.
+SIZES = {
+    "small": ([16, 16, 24, 32], [1, 1, 1, 1], [1, 1, 1, 1]),
+    "full": ([32, 48, 64, 80], [1, 1, 2, 2], [1, 1, 1, 1]),
+    "large": ([48, 80, 112, 128], [1, 2, 2, 2], [2, 2, 1, 1]),
+}
+
+
 def describe(size: str) -> Description:
     """The small model takes no draft and has no sub-pixel part."""
-    full = size == "full"
-    table = layout.FEATURE_WITH_DRAFT if full else layout.FEATURE
+    is_small, (widths, depths, up_depths) = size == "small", SIZES[size]
+    table = layout.FEATURE if is_small else layout.FEATURE_WITH_DRAFT
     return Description(
         inputs={name: planes.stop - planes.start for name, planes in table.items()},
-        widths=[32, 48, 64, 80] if full else [16, 16, 24, 32],
-        depths=[1, 1, 2, 2] if full else [1, 1, 1, 1],
-        heads={name: head for name, (head, _) in _HEADS.items() if full or not name.startswith("cell_")},
+        widths=widths,
+        depths=depths,
+        up_depths=up_depths,
+        heads={name: head for name, (head, _) in _HEADS.items() if not (is_small and name.startswith("cell_"))},
         recipe=[],
     )
 
@@ -54,6 +64,18 @@ class Pointwise(nn.Conv2d):
         return functional.linear(x.permute(0, 2, 3, 1), self.weight.flatten(1), self.bias).permute(0, 3, 1, 2)
 
 
+class Rectified(nn.Conv2d):
+    """A 3x3 convolution, then the rectifier."""
+
+    def __init__(self, inputs: int, outputs: int) -> None:
+        super().__init__(inputs, outputs, 3, padding=1)
+
+    def forward(self, x: Tensor) -> Tensor:
+        if x.shape[2] == x.shape[3] and not any(n % winograd.CHANNEL_MULTIPLE for n in self.weight.shape[:2]):
+            return winograd.rectified(x, self.weight, self.bias)
+        return super().forward(x).relu_()
+
+
 class Network(nn.Module):
     """A U-Net. It sets weights, factors and gains, and never outputs radiance."""
 
@@ -62,15 +84,15 @@ class Network(nn.Module):
         self.description, widths = description, description.widths
         self.takes_draft = "has_draft" in description.inputs
         self.table = layout.FEATURE_WITH_DRAFT if self.takes_draft else layout.FEATURE
-        self.down = [description.down_layers(level) for level in range(len(widths))]
+        self.down, self.up = ([description.layers(way, n) for n in range(len(widths))] for way in ("down", "up"))
         self.heads = [
             [name for name, head in description.heads.items() if head["level"] == level] for level in range(len(widths))
         ]
         self.gates = [name for name, head in description.heads.items() if head["gate"]]
         layers: dict[str, nn.Conv2d] = {"entry": Pointwise(self.table.planes, widths[0])}
         for level, width in enumerate(widths):
-            layers[f"down{level}"] = nn.Conv2d(widths[max(level - 1, 0)], width, 3, padding=1)
-            layers[f"up{level}"] = nn.Conv2d(width, width, 3, padding=1)
+            layers[f"down{level}"] = Rectified(widths[max(level - 1, 0)], width)
+            layers[f"up{level}"] = Rectified(width, width)
             layers[f"mix{level}"] = Pointwise(width, width)
             if level:
                 layers[f"narrow{level}"] = Pointwise(width, widths[level - 1])
@@ -78,9 +100,9 @@ class Network(nn.Module):
             nn.init.kaiming_normal_(layer.weight, a=0.5)
             nn.init.zeros_(layer.bias)
         # These start as the identity and as constants, so that adding one to a fitted model changes little.
-        for width, (_, *further) in zip(widths, self.down, strict=True):
+        for width, (_, *further) in zip(2 * widths, self.down + self.up, strict=True):
             for name in further:
-                layers[name] = nn.Conv2d(width, width, 3, padding=1)
+                layers[name] = Rectified(width, width)
                 nn.init.dirac_(layers[name].weight)
                 nn.init.zeros_(layers[name].bias)
         for name, head in description.heads.items():
@@ -91,9 +113,12 @@ class Network(nn.Module):
         self.layers = nn.ModuleDict(layers)
 
     def take(self, weights: Weights) -> None:
-        """Starts from another model, which may lack some features, heads and layers."""
-        arrays = weights.arrays | {"entry.weight": weights.entry_for(self.table)}
-        self.layers.load_state_dict({name: torch.from_numpy(values) for name, values in arrays.items()}, strict=False)
+        """Starts from another model, which may lack features, heads, layers and channels. It computes the same."""
+        own = self.layers.state_dict()
+        for name, values in (weights.arrays | {"entry.weight": weights.entry_for(self.table)}).items():
+            if name in own:
+                own[name][: len(values)] = 0
+                own[name][tuple(map(slice, values.shape))] = torch.from_numpy(values)
 
     def weights(self, dtype: type = np.float16) -> Weights:
         return Weights(
@@ -107,12 +132,14 @@ class Network(nn.Module):
         for level, names in enumerate(self.down):
             x = functional.avg_pool2d(x, 2) if level else x
             for name in names:
-                x = layers[name](x).relu_()
+                x = layers[name](x)
             skips.append(x)
         heads = {}
         for level in reversed(range(len(skips))):
             x = skips[level] + doubled(layers[f"narrow{level + 1}"](x)) if level + 1 < len(skips) else x
-            x = layers[f"mix{level}"](layers[f"up{level}"](x).relu_()).relu()
+            for name in self.up[level]:
+                x = layers[name](x)
+            x = layers[f"mix{level}"](x).relu()
             heads |= self.read_out(x, self.heads[level])
         return heads
 

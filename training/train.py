@@ -19,20 +19,23 @@ from polarfilter._engine import model, weights
 
 from .examples import Examples
 from .loss import loss_of
-from .network import Network, describe
+from .network import SIZES, Network, describe
 
 BATCH = 8
 MATRIX_RATE, OTHER_RATE, DECAY = 0.007, 0.002, 0.03
 MEAN_OVER_STEPS = 300
+DRAFTED_SHARES = {"small": 0, "full": 0.15, "large": 1}
 
 
 def orthogonalised(update: Tensor) -> Tensor:
     """The step of the Muon optimiser (Jordan et al., 2024): a Newton-Schulz iteration evens out the singular values."""
     x = update.flatten(1) / (update.norm() + 1e-12)
+    # It runs on the Gram matrix, which for a 3x3 layer is a ninth of the size.
+    gram, product = x @ x.T, torch.eye(len(x))
     for _ in range(5):
-        gram = x @ x.T
-        x = 3.4445 * x + (2.0315 * gram @ gram - 4.775 * gram) @ x
-    return x.view(update.shape)
+        factor = torch.addmm(3.4445 * torch.eye(len(x)) - 4.775 * gram, gram, gram, alpha=2.0315)
+        gram, product = factor @ gram @ factor, factor @ product
+    return (product @ x).view(update.shape)
 
 
 class Fitting:
@@ -56,11 +59,11 @@ class Fitting:
         self.started = time.time()
 
     def cleaner(self) -> model.Model:
-        return model.packed(self.mean.weights()) if self.network.takes_draft else model.load("full")
+        return model.packed(self.mean.weights()) if self.args.size == "full" else model.load("full")
 
     def examples(self, worker: int) -> Examples:
         args = self.args
-        return Examples(args.folder, args.seed * 100 + worker, self.cleaner(), self.network.takes_draft)
+        return Examples(args.folder, args.seed * 100 + worker, self.cleaner(), DRAFTED_SHARES[args.size])
 
     def work(self, worker: int) -> None:
         args, network, examples = self.args, self.network, self.examples(worker)
@@ -74,12 +77,12 @@ class Fitting:
         losses: list[float] = []
         while (elapsed := (time.time() - self.started) / (60 * args.minutes)) < 1:
             rate = min((len(losses) + 1) / 30, 1) * (args.rates[0] + elapsed * (args.rates[1] - args.rates[0]))
-            batch = examples.batch(BATCH)
             for (_, own), common, _ in triples:
                 own.data.copy_(common.data)
                 own.grad = None
-            loss = self.score(network, batch)
-            loss.backward()
+            for _ in range(args.batches):
+                loss = self.score(network, examples.batch(BATCH))
+                loss.backward()
             if not torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0).isfinite():
                 continue
             self.steps[worker] += 1
@@ -109,7 +112,7 @@ class Fitting:
         args, fitted = self.args, self.mean.weights()
         views, minutes = len(list(args.folder.glob("*.rows.npy"))), (time.time() - self.started) / 60
         stage = f"training.train --size {args.size} --minutes {args.minutes:g}"
-        stage += f" --rates {args.rates[0]:g} {args.rates[1]:g} --seed {args.seed}"
+        stage += f" --rates {args.rates[0]:g} {args.rates[1]:g} --batches {args.batches} --seed {args.seed}"
         fitted.description.recipe = [
             *self.recipe,
             f"{stage}: {int(self.steps.sum())} steps in {minutes:.0f} minutes, on {views} views",
@@ -121,12 +124,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("output", type=Path)
-    parser.add_argument("--size", choices=("full", "small"), default="full")
-    parser.add_argument("--start", type=Path, help="a model to start from; it may lack features, heads and layers")
+    parser.add_argument("--size", choices=SIZES, default="full")
+    parser.add_argument("--start", type=Path, help="a model to start from; it may be smaller")
     parser.add_argument("--minutes", type=float, default=60)
     parser.add_argument(
         "--rates", type=float, nargs=2, default=(1, 0), help="factors on the learning rates, first and last"
     )
+    parser.add_argument("--batches", type=int, default=1, help=f"of {BATCH} examples, to a step")
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--compile", action="store_true", help="pays for stages of more than ten minutes")

@@ -25,9 +25,12 @@ class Description:
     depths: list[int]  # 3x3 layers at each level on the way down.
     heads: dict[str, Head]
     recipe: list[str]  # The commands that made it, in order.
+    up_depths: list[int] = dataclasses.field(default_factory=lambda: [1] * 4)  # And on the way up.
 
-    def down_layers(self, level: int) -> list[str]:
-        return [f"down{level}" + f"_{index}" * (index > 0) for index in range(self.depths[level])]
+    def layers(self, way: str, level: int) -> list[str]:
+        """The names of a level's 3x3 layers on the way "down" or "up"."""
+        depth = {"down": self.depths, "up": self.up_depths}[way][level]
+        return [f"{way}{level}" + f"_{index}" * (index > 0) for index in range(depth)]
 
 
 @dataclasses.dataclass
