@@ -23,6 +23,7 @@ from polarfilter._engine.piece import Piece
 from polarfilter._samples.sums import Sums
 from polarfilter.wavelets._group import curvelet_table
 
+from .examples import thin
 from .views import CELL_SIDE, PASSES, VIEW_SIDE, pixels_of
 
 HIDDEN, PROMISE_HIDDEN, PROMISE_STEPS = 24, 8, 500
@@ -41,6 +42,8 @@ DIMINISHING = 1.5
 CASES = ((1, 2), (1, 4), (4, 1), (4, 2), (4, 4), (8, 1), (8, 2), (16, 1), (16, 1), (16, 2), (32, 1), (64, 1))
 # Of the drawings and of the rendered views, those that are made free of noise.
 CLEAN_SHARES = (0.5, 0.15)
+# Sparse light has two clean colours, and where chance puts some of its samples together they look like a small lamp.
+THINNED_SHARE = 0.12
 # Patches two bins apart do not overlap.
 PARITIES = ((0, 0), (0, 1), (1, 0), (1, 1))
 _CERTAIN = 1e9
@@ -81,7 +84,7 @@ def without_noise(rows: np.ndarray, references: np.ndarray, random: Generator) -
         table[..., 2:5] = exposure * (table[..., 5:11] @ mix + mix[3:].sum(0) + 0.01)
 
 
-def samples_of(rows: np.ndarray, spp: int, random: Generator, hinted: float) -> Samples:
+def samples_of(rows: np.ndarray, spp: int, random: Generator, hinted: float, thinned: bool) -> Samples:
     """A stratified pass where there is one, or as often a random draw from all the passes."""
     if spp in PASSES and rows.shape[2] >= sum(PASSES[: PASSES.index(spp) + 1]) and random.random() < 0.65:
         rows = rows[:, :, sum(PASSES[: PASSES.index(spp)]) :][:, :, :spp]
@@ -89,6 +92,8 @@ def samples_of(rows: np.ndarray, spp: int, random: Generator, hinted: float) -> 
         rows = np.take_along_axis(rows, random.random(rows.shape[:3]).argsort(2)[..., :spp, None], 2)
     corners = np.indices((SIDE, SIDE))[::-1].transpose(1, 2, 0)[:, :, None]
     table = rows.reshape(-1, rows.shape[-1])
+    if thinned:
+        thin(random, table[:, 2:5], spp)
     hints = {"albedo": table[:, 5:8], "normal": table[:, 8:11], "depth": table[:, 11], "id": table[:, 12]}
     known = [list(hints), ["albedo", "normal"], []][random.choice(3, p=(0.8 * hinted, 0.2 * hinted, 1 - hinted))]
     xy = (corners + rows[..., :2].clip(0, 0.9995)).reshape(-1, 2)
@@ -131,7 +136,8 @@ def example(path: Path, spp: int, cells: int, clean: bool, random: Generator) ->
     if clean:
         without_noise(rows, references, random)
     sums = Sums((SIDE,) * 2, 1, keep=np.inf, borrow=True)
-    sums.add(samples_of(rows, spp, random, 0.3 if clean else 0.75))
+    thinned = random.random() < THINNED_SHARE
+    sums.add(samples_of(rows, spp, random, 0.3 if clean or thinned else 0.75, thinned))
     recipe, (part,) = tile.recipe_for("high" if cells == 1 else "balanced"), tiling.plan(sums.size)
     grids = Grids(1, cells, spp, True)
     scene = tile.solve_for_edges(sums, part, recipe, grids, Piece.empty(part.core, 1, sums.tally), 1)
@@ -162,7 +168,7 @@ def example(path: Path, spp: int, cells: int, clean: bool, random: Generator) ->
         survey=torch.tensor(survey[fitted])[used],
         some_corners=torch.tensor(survey[random.integers(len(survey), size=CORNERS)]),
         corners_per_pixel=len(survey) / SIDE**2,
-        label=f"{'flat' if clean else path.name[:4]} {spp:2} samples, {cells} cells",
+        label=f"{'thin' if thinned else 'flat' if clean else path.name[:4]} {spp:2} samples, {cells} cells",
     )
 
 

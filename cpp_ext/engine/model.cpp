@@ -1,5 +1,7 @@
 #include "model.hpp"
 
+#include <utility>
+
 #include "image/atoms.hpp"
 #include "image/carrier.hpp"
 #include "image/layout.hpp"
@@ -53,6 +55,16 @@ Layer layer_of(const Arrays& arrays, const std::vector<Head>& heads, int inputs)
   return layer;
 }
 
+// The 3x3 layers `name`, `name`_1 and so on.
+std::vector<Layer> chain_of(const Arrays& arrays, const std::string& name, int outputs, int inputs) {
+  std::vector<Layer> chain;
+  chain.push_back(layer_of(arrays, name, outputs, inputs, 3));
+  const int width = chain[0].outputs;
+  for (std::string next; arrays.count((next = name + "_" + std::to_string(chain.size())) + ".weight");)
+    chain.push_back(layer_of(arrays, next, width, width, 3));
+  return chain;
+}
+
 // A model that was fitted without drafts gives their planes no weight.
 Layer entry_for(const Arrays& arrays, int planes) {
   const Array& stored = array_of(arrays, "entry.weight", {0, 0, 1, 1});
@@ -75,12 +87,9 @@ Model::Model(const Arrays& arrays)
   for (int index = 0; index < kModelLevels; ++index) {
     Level& level = levels_[index];
     const std::string number = std::to_string(index);
-    level.down.push_back(layer_of(arrays, "down" + number, 0, finer, 3));
+    level.down = chain_of(arrays, "down" + number, 0, finer);
     const int width = level.down[0].outputs;
-    for (std::string name;
-         arrays.count((name = "down" + number + "_" + std::to_string(level.down.size())) + ".weight");)
-      level.down.push_back(layer_of(arrays, name, width, width, 3));
-    level.up = layer_of(arrays, "up" + number, width, width, 3);
+    level.up = chain_of(arrays, "up" + number, width, width);
     level.mix = layer_of(arrays, "mix" + number, width, width, 1);
     level.heads = layer_of(arrays, heads_of(index, finer, has_cells_, unused, unused.log_error), width);
     finer = width;
@@ -102,9 +111,14 @@ Selection Model::select(OwnedPlanes entered, int threads) const {
   ConstPlanes coarse{};
   for (int index = kModelLevels - 1; index >= 0; --index) {
     const Level& level = levels_[index];
-    const OwnedPlanes in = std::move(skips[index]);
+    OwnedPlanes in = std::move(skips[index]);
+    for (size_t i = 0; i + 1 < level.up.size(); ++i) {
+      OwnedPlanes next(in.height, in.channels, in.width);
+      convolve(in, {&level.up[i], false, std::exchange(coarse, {}), nullptr, nullptr}, next, threads);
+      in = std::move(next);
+    }
     const Planes out = chosen.heads[index] = OwnedPlanes(in.height, level.heads.outputs, in.width);
-    convolve(in, {&level.up, false, coarse, &level.mix, &level.heads}, out, threads);
+    convolve(in, {&level.up.back(), false, coarse, &level.mix, &level.heads}, out, threads);
     int first = 0;
     for (const Head& head : heads_of(index, level.down[0].inputs, has_cells_, chosen, coarse))
       *head.place = out.part(first, head.outputs), first += head.outputs;

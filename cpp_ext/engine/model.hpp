@@ -30,12 +30,17 @@ class Model {
 
  private:
   struct Level {
-    std::vector<Layer> down;
-    Layer up, mix, heads;
+    std::vector<Layer> down, up;
+    Layer mix, heads;
   };
   Layer entry_, entry_with_draft_;
   Level levels_[kModelLevels];
   bool has_cells_;
+};
+
+// The `refiner` takes the turns that have a draft.
+struct Models {
+  const Model &first, &refiner;
 };
 
 }  // namespace polarfilter

@@ -191,9 +191,9 @@ Solution solve_once(const Statistics& statistics, ConstPlanes draft, const Model
   return out;
 }
 
-Solution solve(const Statistics& statistics, const Model& model, const Recipe& recipe, bool keep_cells, Box core,
+Solution solve(const Statistics& statistics, Models models, const Recipe& recipe, bool keep_cells, Box core,
                int threads) {
-  Solution total = solve_once(statistics, {}, model, recipe, keep_cells, core, threads);
+  Solution total = solve_once(statistics, {}, models.first, recipe, keep_cells, core, threads);
   const Planes sum = total.planes;
   for (int done = 1; done < recipe.turns; ++done) {
     const Turn turn = kTurns[done];
@@ -201,7 +201,8 @@ Solution solve(const Statistics& statistics, const Model& model, const Recipe& r
     if (sum.height > draft.height) pixel_means(sum.part(0, 3), draft, threads);
     copy_scaled(Image::of(sum.height > draft.height ? draft : sum), 1.f / done, Image::of(draft), threads);
     draft = turned(draft, turn, threads);
-    const Solution next = solve_once(turned(statistics, turn, threads), draft, model, recipe, keep_cells, {}, threads);
+    const Solution next =
+        solve_once(turned(statistics, turn, threads), draft, models.refiner, recipe, keep_cells, {}, threads);
     const OwnedPlanes more = turned(next.planes, turn.inverse(), threads);
     for_each_row(sum.height, threads, [&](int y) {
       std::transform(sum.row(y), sum.row(y, sum.channels), more.row(y), sum.row(y), std::plus<float>());

@@ -18,12 +18,12 @@ struct Recipe {
 };
 
 struct Quality {
-  const char *name, *model;
+  const char *name, *model, *refiner;
   Recipe recipe;
 };
-constexpr Quality kQualities[] = {{"fast", "small", {1, false, false, 1}},
-                                  {"balanced", "full", {2, true, false, 1}},
-                                  {"high", "full", {2, true, true, 4}}};
+constexpr Quality kQualities[] = {{"fast", "small", "small", {1, false, false, 1}},
+                                  {"balanced", "full", "full", {2, true, false, 1}},
+                                  {"high", "full", "large", {2, true, true, 3}}};
 
 // Hands each row of the model's input to `take`, and returns the pools of the radiance and the albedo.
 // The `draft`, which may be empty, is an earlier estimate's pixels.
@@ -50,7 +50,7 @@ Solution solve_once(const Statistics& statistics, ConstPlanes draft, const Model
                     bool keep_cells, Box core, int threads);
 
 // The mean of that over the recipe's turns.
-Solution solve(const Statistics& statistics, const Model& model, const Recipe& recipe, bool keep_cells, Box core,
+Solution solve(const Statistics& statistics, Models models, const Recipe& recipe, bool keep_cells, Box core,
                int threads);
 
 }  // namespace polarfilter

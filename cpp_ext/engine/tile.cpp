@@ -7,14 +7,14 @@
 
 namespace polarfilter {
 
-TileReport solve_tile(const FrameSums& sums, Tile tile, const Model& model, const Recipe& recipe, const Piece& out,
+TileReport solve_tile(const FrameSums& sums, Tile tile, Models models, const Recipe& recipe, const Piece& out,
                       int threads) {
   const Team team;
   const Statistics statistics = summarise(sums, tile.padded, threads);
   drop_colour_if_grey(statistics, threads);
   const bool has_cells = out.cells() > 1;
   const Box core = tile.core.within(tile.padded);
-  const Solution solution = solve(statistics, model, recipe, has_cells, core, threads);
+  const Solution solution = solve(statistics, models, recipe, has_cells, core, threads);
 
   const Timed timed("finish");
   const int height = statistics.own.height, width = statistics.own.width, colours = statistics.colours();

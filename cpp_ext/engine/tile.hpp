@@ -14,7 +14,7 @@ struct TileReport {
 };
 
 // Fills `out`, which covers the tile's core with one or, after a sub-pixel solve, two cells to a pixel's side.
-TileReport solve_tile(const FrameSums& sums, Tile tile, const Model& model, const Recipe& recipe, const Piece& out,
+TileReport solve_tile(const FrameSums& sums, Tile tile, Models models, const Recipe& recipe, const Piece& out,
                       int threads);
 
 }  // namespace polarfilter

@@ -3,7 +3,7 @@ include(CMakePackageConfigHelpers)
 include(GNUInstallDirs)
 
 set(embedded "#include \"still.hpp\"\n\nstd::string_view embedded_model(std::string_view name) {\n")
-foreach(name edges full small)
+foreach(name edges full large small)
   set(path ${PROJECT_SOURCE_DIR}/polarfilter/_engine/models/${name}.npz)
   set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${path})
   file(SIZE ${path} size)

@@ -1,6 +1,8 @@
 // A still at scale 1: it owns the arrays that Python would, and makes the same calls on them.
 #include "still.hpp"
 
+#include <map>
+#include <mutex>
 #include <optional>
 
 #include "edges/correction.hpp"
@@ -20,13 +22,13 @@ Floats zeros(size_t count) {
   return memory;
 }
 
+// Each is unpacked when it is first needed.
 const Model& model_named(std::string_view name) {
-  if (name == "small") {
-    static const Model small(read_npz(embedded_model(name)));
-    return small;
-  }
-  static const Model full(read_npz(embedded_model(name)));
-  return full;
+  static std::mutex mutex;
+  static std::map<std::string_view, Model> models;
+  const std::lock_guard lock(mutex);
+  if (!models.count(name)) models.emplace(name, read_npz(embedded_model(name)));
+  return models.at(name);
 }
 
 const Quality& quality_of(int32_t number) {
@@ -133,6 +135,7 @@ class Still : public polarfilter_filter {
 
   Variance solve(Tile tile, const Piece& whole, int threads) const {
     const Quality& quality = quality_of(settings_.quality);
+    const Models models{model_named(quality.model), model_named(quality.refiner)};
     const Box box = tile.core;
     const Piece piece{whole.colours.crop(box), whole.alpha ? whole.alpha.crop(box) : Image{}, whole.means.crop(box),
                       whole.error.crop(box), whole.sampled.crop(box)};
@@ -140,7 +143,7 @@ class Still : public polarfilter_filter {
     const double density = double(used_) / pixels_;
     if (!store_ || store_->share() * density < edges::kLeastEdgeDensity ||
         (is_balanced && (of_rays_ || !is_calm(sums_, box))))
-      return solve_tile(sums_, tile, model_named(quality.model), quality.recipe, piece, threads).variance;
+      return solve_tile(sums_, tile, models, quality.recipe, piece, threads).variance;
 
     static const edges::EdgeModel edge_model(read_npz(embedded_model("edges")));
     const int channels = 3 + sums_.has_alpha;
@@ -148,7 +151,7 @@ class Still : public polarfilter_filter {
     const Image cells = Image::dense(memory.get(), 2 * box.height(), 2 * box.width(), channels);
     Piece of_model = piece;
     of_model.colours = cells.part(0, 3), of_model.alpha = sums_.has_alpha ? cells.part(3, 1) : Image{};
-    const TileReport report = solve_tile(sums_, tile, model_named(quality.model), quality.recipe, of_model, threads);
+    const TileReport report = solve_tile(sums_, tile, models, quality.recipe, of_model, threads);
     const edges::Scene scene{box,
                              cells,
                              [this](std::array<double, 4> extent) { return store_->parts_in(extent); },

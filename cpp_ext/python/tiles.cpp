@@ -42,35 +42,37 @@ FrameSums sums_of(py::handle sums, Box box) {
   return out;
 }
 
-Recipe recipe_of(py::handle recipe, const Model& model) {
+Recipe recipe_of(py::handle recipe, Models models) {
   const auto number = [&](const char* name) { return recipe.attr(name).cast<int>(); };
   const Recipe out{number("shading_steps"), bool(number("sub_pixel")), bool(number("each_colour")),
                    number("turns"),         bool(number("guards")),    number("margin")};
   require_margin(out.margin);
-  require(out.turns >= 1 && out.turns <= int(std::size(kTurns)) && (model.has_cells() || !out.sub_pixel),
+  require(out.turns >= 1 && out.turns <= int(std::size(kTurns)) &&
+              ((models.first.has_cells() && models.refiner.has_cells()) || !out.sub_pixel),
           "the recipe does not fit the model");
   return out;
 }
 
 py::dict qualities() {
   py::dict all;
-  for (const auto& [name, model, r] : kQualities)
-    all[name] = py::make_tuple(model, r.shading_steps, r.sub_pixel, r.each_colour, r.turns, r.guards, r.margin);
+  for (const auto& [name, model, refiner, r] : kQualities)
+    all[name] =
+        py::make_tuple(model, refiner, r.shading_steps, r.sub_pixel, r.each_colour, r.turns, r.guards, r.margin);
   return all;
 }
 
-py::tuple bind_solve_tile(py::handle given, py::handle padded, const Model& model, py::handle how, py::handle piece,
-                          int threads) {
+py::tuple bind_solve_tile(py::handle given, py::handle padded, const Model& model, const Model& refiner, py::handle how,
+                          py::handle piece, int threads) {
   const Tile tile{box_of(piece.attr("box")), box_of(padded)};
   const FrameSums sums = sums_of(given, tile.padded);
-  const Recipe recipe = recipe_of(how, model);
+  const Recipe recipe = recipe_of(how, {model, refiner});
   const Piece out = piece_of(piece);
   const Box core = tile.core.within(tile.padded);
   require(core.left >= 0 && core.top >= 0 && core.right <= tile.padded.width() && core.bottom <= tile.padded.height() &&
               out.cells() <= 1 + recipe.sub_pixel && out.colours.channels == sums.colours() &&
               bool(out.alpha) == sums.has_alpha,
           "the piece does not fit the tile");
-  const TileReport report = without_gil([&] { return solve_tile(sums, tile, model, recipe, out, threads); });
+  const TileReport report = without_gil([&] { return solve_tile(sums, tile, {model, refiner}, recipe, out, threads); });
   return py::make_tuple(report.never_negative, report.atoms.kept, report.atoms.total, note_on(report.variance));
 }
 
@@ -117,11 +119,11 @@ py::tuple bind_gains(const Statistics& statistics, const Model& model, int threa
 }
 
 py::array bind_solve(const Statistics& statistics, const Model& model, py::handle how, Optional draft, int threads) {
-  const Recipe recipe = recipe_of(how, model);
+  const Recipe recipe = recipe_of(how, {model, model});
   const ConstPlanes estimate = draft_for(statistics, draft);
   return adopt(without_gil([&] {
     return (draft ? solve_once(statistics, estimate, model, recipe, true, {}, threads)
-                  : solve(statistics, model, recipe, true, {}, threads))
+                  : solve(statistics, {model, model}, recipe, true, {}, threads))
         .planes;
   }));
 }

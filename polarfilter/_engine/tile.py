@@ -19,6 +19,7 @@ class Recipe(NamedTuple):
     """`Quality` in cpp_ext/engine/solver.hpp, which has the table."""
 
     model: str
+    refiner: str
     shading_steps: int
     sub_pixel: bool
     each_colour: bool
@@ -74,7 +75,7 @@ def solve_for_edges(sums: Sums, part: Tile, recipe: Recipe, grids: Grids, piece:
 
 def _solve_with_model(sums: Sums, part: Tile, recipe: Recipe, piece: Piece, threads: int) -> None:
     flags, piece.atoms_kept, piece.atoms_total, note = native.load("engine").solve_tile(
-        sums, part.padded, model.load(recipe.model), recipe, piece, threads
+        sums, part.padded, model.load(recipe.model), model.load(recipe.refiner), recipe, piece, threads
     )
     piece.never_negative, piece.notes = list(map(bool, flags)), (note,) if note else ()
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 from test_field_cases import SIZE, box, disc, error, grey, hinted, noise, positions, radius, solve, truth  # noqa: F401
 
-from polarfilter import Accumulator, Samples
+from polarfilter import Accumulator, Samples, reconstruct
 
 CENTRES = np.indices(SIZE)[::-1].reshape(2, -1).T + 0.5
 
@@ -41,6 +41,15 @@ def test_sparse_light_comes_out_smooth_and_as_bright_in_each_region(solve, share
     assert image.std() < 0.06
     ours, given = (values.reshape(2, 32, 2, 32, 3).mean((1, 3)) for values in (image, box(xy=xy, rgb=rgb)))
     assert_allclose(ours, given, rtol=0.12)
+
+
+def test_the_edge_solve_makes_no_dots_where_chance_gathers_sparse_light():
+    for seed in range(12):
+        xy = scattered(4, seed)
+        samples = Samples(size=SIZE, xy=xy, rgb=grey(15 * (np.random.default_rng([seed, 1]).random(len(xy)) < 0.02)))
+        sums_alone = Accumulator(SIZE, keep=0)
+        sums_alone.add(samples)
+        assert_allclose(*(reconstruct(each, quality="high").image for each in (samples, sums_alone)), rtol=0.15)
 
 
 @pytest.mark.parametrize("strength", [40, 400])

@@ -7,7 +7,7 @@ import torch
 from polarfilter._engine import model, weights
 from polarfilter._engine.tile import recipe_for
 from polarfilter._samples import layout
-from training import loss, solver, targets
+from training import loss, solver, targets, winograd
 from training.network import Network, describe
 
 
@@ -19,10 +19,10 @@ def test_training_computes_what_the_engine_does(noisy_disc, quality, drafted):
     draft = statistics.own[:, layout.STATISTIC["rgb"]] if drafted else None
     features, engine = (
         targets.features_of(statistics, draft),
-        statistics.solve(model.load(recipe.model), recipe, draft, 1),
+        statistics.solve(model.load(recipe.refiner), recipe, draft, 1),
     )
 
-    stored = weights.read(weights.FOLDER / f"{recipe.model}.npz")
+    stored = weights.read(weights.FOLDER / f"{recipe.refiner}.npz")
     network = Network(stored.description)
     network.take(stored)
     planes = np.pad(features.planes, ((0, 0), (0, network.table.planes - features.planes.shape[1]), (0, 0)))
@@ -60,3 +60,27 @@ def test_gradient_of_the_gains_is_the_derivative(bands):
     # The operator is linear in the gains.
     moved = solver.WeightAtoms.apply(signal, change)
     assert (gains.grad * change).sum().item() == pytest.approx((moved * probe).sum().item(), abs=1e-3)
+
+
+@pytest.mark.parametrize(("count", "side"), [(1, 3), (3, 14)])
+def test_the_quick_convolution_is_pytorchs(count, side):
+    torch.manual_seed(0)
+    given = [torch.randn(shape, requires_grad=True) for shape in ((count, 32, side, side), (48, 32, 3, 3), (48,))]
+    probe = torch.randn(count, 48, side, side)
+    ours, theirs = (
+        (out, *torch.autograd.grad(out, given, probe))
+        for out in (winograd.rectified(*given), torch.nn.functional.conv2d(*given, padding=1).relu())
+    )
+    torch.testing.assert_close(ours, theirs, atol=2e-3, rtol=0)
+
+
+def test_a_model_that_is_grown_computes_what_it_did():
+    torch.manual_seed(0)
+    stored, features = (
+        weights.read(weights.FOLDER / "full.npz"),
+        torch.randn(1, layout.FEATURE_WITH_DRAFT.planes, 16, 16),
+    )
+    before, after = Network(stored.description), Network(describe("large"))
+    for network in (before, after):
+        network.take(stored)
+    torch.testing.assert_close(after(features), before(features), atol=2e-3, rtol=1e-3)

@@ -56,7 +56,7 @@ def test_guards_and_finishing(per_pixel, as_image, cells):
         keywords = {"xy": np.floor(xy[:, 0]) + 0.5, "rgb": rgb.mean(1), "variance": 8 * rgb.mean(2).var(1) / per_pixel}
     sums, network, recipe = sums_of(**keywords), blurring_model(), tile.recipe_for("balanced")
     statistics, piece = engine.Statistics(sums, BOX, 2), Piece.empty(BOX, cells, sums.tally)
-    assert engine.solve_tile(sums, BOX, network, recipe, piece, 2)[-1] is None
+    assert engine.solve_tile(sums, BOX, network, network, recipe, piece, 2)[-1] is None
     solved = statistics.solve(network, recipe, None, 2).astype(float)
     pixels = oracle.guarded(halved(solved), statistics.own.astype(float), as_image)
     assert abs(pixels - halved(solved)).max() > 0.05
@@ -126,7 +126,8 @@ def test_wild_samples_give_a_finite_image(size, quality, scale):
 def test_what_does_not_fit_a_tile_is_refused():
     sums, recipe = sums_of(**hard_scene(1, 0.3)), tile.recipe_for("balanced")
     piece = Piece.empty(BOX, 1, sums.tally)
-    arguments = {"sums": sums, "padded": BOX, "model": model.load("full"), "recipe": recipe, "piece": piece}
+    full = model.load("full")
+    arguments = {"sums": sums, "padded": BOX, "model": full, "refiner": full, "recipe": recipe, "piece": piece}
     engine.solve_tile(*arguments.values(), 1)
     pieces = [Piece.empty(BOX, 3, sums.tally), Piece.empty(Box(0, 0, 41, 24), 1, sums.tally)]
     pieces += [Piece.empty(BOX, 1, tally) for tally in (Tally(has_alpha=True), Tally(layers=("a",)))]
@@ -135,7 +136,7 @@ def test_what_does_not_fit_a_tile_is_refused():
         *({"piece": each} for each in pieces),
         *({"padded": box} for box in (Box(0, 0, 48, 24), Box(8, 0, 40, 24), Box(0, 0, 0, 0))),
         *({"recipe": recipe._replace(**change)} for change in ({"turns": 5}, {"turns": 0}, {"margin": 64})),
-        {"model": model.load("small")},
+        *({name: model.load("small")} for name in ("model", "refiner")),
     ):
         with pytest.raises(ValueError):
             engine.solve_tile(*(arguments | wrong).values(), 1)
