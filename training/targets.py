@@ -50,7 +50,7 @@ def fields_of(rows: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def draft_of(statistics: Statistics, model: Model) -> np.ndarray:
-    """The pixels of the first turn of `high`, on one patch of the frame."""
+    """The draft of `high`, but with each colour solved for, on one patch of the frame."""
     recipe = recipe_for("high")._replace(turns=1, margin=FRAME_PATCH // 2 - len(statistics.own))
     return native.load("engine").image.pixel_means(statistics.solve(model, recipe, None, 1), 1)
 

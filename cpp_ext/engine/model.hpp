@@ -38,7 +38,7 @@ class Model {
   bool has_cells_;
 };
 
-// The `refiner` takes the turns that have a draft.
+// The `refiner` reads a draft by the `first`.
 struct Models {
   const Model &first, &refiner;
 };

@@ -177,15 +177,17 @@ Choice choose(const Statistics& statistics, ConstPlanes draft, const Model& mode
 
 Solution solve_once(const Statistics& statistics, ConstPlanes draft, const Model& model, const Recipe& recipe,
                     bool keep_cells, Box core, int threads) {
-  const int height = statistics.own.height, width = statistics.own.width, colours = statistics.colours();
+  const int height = statistics.own.height, width = statistics.own.width;
+  const int colours = recipe.beauty_alone ? 3 : statistics.colours();
+  const bool has_alpha = statistics.has_alpha && !recipe.beauty_alone;
   auto [chosen, pools, unrest] = choose(statistics, draft, model, threads);
   const int side = keep_cells && recipe.sub_pixel ? 2 : 1;
-  Solution out{{side * height, colours + statistics.has_alpha, side * width}, {height, 1, width}, {}};
+  Solution out{{side * height, colours + has_alpha, side * width}, {height, 1, width}, {}};
   copy_planes(chosen.log_error, out.log_error, threads);
   Solver solver(statistics, chosen, recipe, threads);
   solver.beauty(std::move(pools), unrest, out.planes.part(0, 3));
   for (int c = 3; c < colours; c += 3) solver.layer(statistics.layer_cells(c, 3), out.planes.part(c, 3));
-  if (statistics.has_alpha) solver.alpha(statistics.extras.part(0, kCells), out.planes.part(colours, 1));
+  if (has_alpha) solver.alpha(statistics.extras.part(0, kCells), out.planes.part(colours, 1));
   if (recipe.shading_steps) count_atoms(chosen.shading_gains, core, 2, out.atoms, threads);
   if (recipe.sub_pixel) count_atoms(chosen.cell_gains, core, 1, out.atoms, threads);
   return out;
@@ -193,23 +195,22 @@ Solution solve_once(const Statistics& statistics, ConstPlanes draft, const Model
 
 Solution solve(const Statistics& statistics, Models models, const Recipe& recipe, bool keep_cells, Box core,
                int threads) {
-  Solution total = solve_once(statistics, {}, models.first, recipe, keep_cells, core, threads);
+  if (recipe.turns == 1) return solve_once(statistics, {}, models.first, recipe, keep_cells, core, threads);
+  Recipe quick = recipe;
+  quick.each_colour = false, quick.beauty_alone = true;
+  const OwnedPlanes draft = solve_once(statistics, {}, models.first, quick, false, {}, threads).planes;
+  Solution total = solve_once(statistics, draft, models.refiner, recipe, keep_cells, core, threads);
   const Planes sum = total.planes;
   for (int done = 1; done < recipe.turns; ++done) {
     const Turn turn = kTurns[done];
-    OwnedPlanes draft(statistics.own.height, 3, statistics.own.width);
-    if (sum.height > draft.height) pixel_means(sum.part(0, 3), draft, threads);
-    copy_scaled(Image::of(sum.height > draft.height ? draft : sum), 1.f / done, Image::of(draft), threads);
-    draft = turned(draft, turn, threads);
-    const Solution next =
-        solve_once(turned(statistics, turn, threads), draft, models.refiner, recipe, keep_cells, {}, threads);
+    const Solution next = solve_once(turned(statistics, turn, threads), turned(draft, turn, threads), models.refiner,
+                                     recipe, keep_cells, {}, threads);
     const OwnedPlanes more = turned(next.planes, turn.inverse(), threads);
     for_each_row(sum.height, threads, [&](int y) {
       std::transform(sum.row(y), sum.row(y, sum.channels), more.row(y), sum.row(y), std::plus<float>());
     });
-    total.log_error = turned(next.log_error, turn.inverse(), threads);
   }
-  if (recipe.turns > 1) copy_scaled(Image::of(sum), 1.f / recipe.turns, Image::of(sum), threads);
+  copy_scaled(Image::of(sum), 1.f / recipe.turns, Image::of(sum), threads);
   return total;
 }
 

@@ -12,9 +12,10 @@ struct Recipe {
   int shading_steps;  // Zero switches the shading level off.
   bool sub_pixel;
   bool each_colour;  // The sub-pixel curvelets are solved for each colour, and not once for all.
-  int turns;         // Each after the first takes the mean of those before as its draft.
+  int turns;         // With more than one, the first model makes a draft, and the refiner takes every turn.
   bool guards = true;
   int margin = kMargin;
+  bool beauty_alone = false;
 };
 
 struct Quality {
@@ -23,7 +24,7 @@ struct Quality {
 };
 constexpr Quality kQualities[] = {{"fast", "small", "small", {1, false, false, 1}},
                                   {"balanced", "full", "full", {2, true, false, 1}},
-                                  {"high", "full", "large", {2, true, true, 3}}};
+                                  {"high", "full", "large", {2, true, true, 2}}};
 
 // Hands each row of the model's input to `take`, and returns the pools of the radiance and the albedo.
 // The `draft`, which may be empty, is an earlier estimate's pixels.
