@@ -163,7 +163,7 @@ class Still : public polarfilter_filter {
                              sums_.hints || of_rays_,
                              sums_.hints};
     edges::Rules rules;
-    if (is_balanced) rules.price = edges::kBalancedPatchPrice;
+    rules.price = edges::kUsualPatchPrice;
     edges::correct(scene, edge_model, rules, report.never_negative, sums_.unit, piece, threads);
     return report.variance;
   }

@@ -97,7 +97,7 @@ void polarfilter::bind_edge_solve(py::module_ module) {
   }));
   const Rules usual;
   module.attr("EDGE_RULES") = py::make_tuple(usual.cell_side, usual.price, usual.most_patches, usual.sweeps);
-  module.attr("BALANCED_PATCH_PRICE") = kBalancedPatchPrice;
+  module.attr("USUAL_PATCH_PRICE") = kUsualPatchPrice;
   module.attr("LEAST_EDGE_DENSITY") = kLeastEdgeDensity;
   module.def("correct_edges", bind_correct);
   module.def("solve_edges", bind_solve);
