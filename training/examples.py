@@ -29,6 +29,8 @@ CONVERGED_NOISE = (0.2, 1.4)
 PAINTED_SHARE = 0.19
 FIREFLY_SHARE = 0.04
 THINNED_SHARE = 0.1
+# Of examples with few samples, and with many, whose fireflies look most like glints.
+CAUSTIC_SHARES, MANY_SAMPLES = (0.07, 0.4), 32
 REMEMBERED = 250
 STARTS = np.cumsum((0, *PASSES))
 HINT_SHARES = {
@@ -123,6 +125,14 @@ def thin(random: Generator, rgb: np.ndarray, count: int) -> None:
     chance = np.exp(random.uniform(np.log(max(0.04 / count, 0.01)), np.log(0.5)))
     chances = (rgb.mean(1, keepdims=True) / 40).clip(chance, 1)
     rgb *= (random.random(chances.shape, np.float32) < chances) / chances
+
+
+def make_caustic(random: Generator, xy: np.ndarray, rgb: np.ndarray, count: int) -> None:
+    """Moves part of a region's light into a rare few of its samples, and keeps the mean."""
+    distance = np.square((xy - random.uniform(0, PATCH, 2)) / random.uniform(6, 40)).sum(1, keepdims=True)
+    part = random.uniform(0.1, 0.8) * np.exp(-distance) * (rgb.mean(1, keepdims=True) < 40)
+    gain = count * np.exp(random.uniform(np.log(2), np.log(60)))
+    rgb *= 1 - part + gain * (gain * random.random(part.shape) < part)
 
 
 def random_look(random: Generator, top: int, left: int, radiance: np.ndarray) -> Look:
@@ -257,6 +267,8 @@ class Examples:
         fields = gather(rows, chosen, look, counts)
         if kind != "converged" and random.random() < THINNED_SHARE:
             thin(random, fields["rgb"], len(chosen))
+        elif kind != "converged" and random.random() < CAUSTIC_SHARES[len(chosen) >= MANY_SAMPLES]:
+            make_caustic(random, fields["xy"], fields["rgb"], len(chosen))
         if random.random() < 0.05:
             # A spectral renderer's few wavelengths tint the radiance and the albedo of a sample alike.
             tint = random.standard_normal((len(fields["xy"]), 2), np.float32) @ np.float32(

@@ -7,8 +7,8 @@ namespace polarfilter::edges {
 
 // With fewer samples than this in a pixel, edges are left to the model.
 constexpr double kLeastEdgeDensity = 0.9;
-// Against a price of 1, which only `high` above scale 1 asks, this fits a sixth of the patches in test rooms of 16
-// samples at scale 2, and loses 0.03 dB. At scale 1 it loses as much, and saves a third of `high`'s time.
+// `high` asks 1 for an output finer than the working grid. Against that, this fits a sixth of the patches in test rooms
+// of 16 samples, and loses 0.03 dB. At scale 1 it saves a third of `high`'s time.
 constexpr double kUsualPatchPrice = 2;
 
 struct Rules {

@@ -12,7 +12,7 @@ _POLL_SECONDS = 0.2
 _QUALITIES = [
     ("fast", "Fast", "For previews"),
     ("balanced", "Balanced", "The default"),
-    ("high", "High", "The least error, in about three times the time"),
+    ("high", "High", "The least error, in several times the time"),
 ]
 _running: list[Run] = []
 

@@ -36,7 +36,7 @@ def choose(size: tuple[int, int], tally: Tally, settings: Settings) -> Grids:
     else:
         # Cells that the output's pixels do not line up with must be finer than those.
         cells = round(zoom) if settings.filter == "box" and zoom % 1 == 0 else math.ceil(2 * zoom)
-    price = 1 if settings.quality == "high" and settings.scale > 1 else engine.USUAL_PATCH_PRICE
+    price = 1 if settings.quality == "high" and zoom > 1 else engine.USUAL_PATCH_PRICE
     return Grids(factor, min(cells, _MOST_CELLS), density, solves_edges, settings.edges_are_optional, price)
 
 

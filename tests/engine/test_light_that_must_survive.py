@@ -53,6 +53,14 @@ def test_the_edge_solve_makes_no_dots_where_chance_gathers_sparse_light():
         assert_allclose(*(reconstruct(each, quality="high").image for each in (samples, sums_alone)), rtol=0.15)
 
 
+def test_high_does_not_take_the_fireflies_of_a_caustic_for_glints():
+    xy = scattered(64)
+    hits = np.random.default_rng(1).random(len(xy)) < 0.003 * np.exp(-((radius(xy) / 14) ** 2))
+    rgb = grey(0.2 * noise(len(xy), 0.2)[:, 0] + 100 * hits)
+    image = reconstruct(Samples(size=SIZE, xy=xy, rgb=rgb), quality="high").image[..., 0]
+    assert (image / ndimage.median_filter(image, 5)).max() < 2
+
+
 @pytest.mark.parametrize("strength", [40, 400])
 def test_lost_light_goes_back_where_it_was_lost(solve, strength):
     xy, random = positions(), np.random.default_rng(0)

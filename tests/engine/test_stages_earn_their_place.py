@@ -84,6 +84,8 @@ def test_the_image_is_worse_without(stage):
     # With no samples kept, the edge solve cannot make up for a stage.
     samples, reference = Accumulator(SIZE, keep=0), truth(scene)
     samples.add(Samples(size=SIZE, **keywords))
-    whole = error(reconstruct(samples, quality="high").image, reference)
+    # The refiner of `high` keeps these fireflies' light by itself.
+    quality = "balanced" if stage == "restoring the mean" else "high"
+    whole = error(reconstruct(samples, quality=quality).image, reference)
     with switch_off():
-        assert error(reconstruct(samples, quality="high").image, reference) > 1.02 * whole
+        assert error(reconstruct(samples, quality=quality).image, reference) > 1.02 * whole

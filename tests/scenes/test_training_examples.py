@@ -22,6 +22,8 @@ def test_the_target_lies_on_the_samples(folder, monkeypatch, kind, painted):
     monkeypatch.setattr(examples, "INPUT_SHARES", {kind: 1})
     monkeypatch.setattr(examples, "PAINTED_SHARE", painted)
     monkeypatch.setattr(examples, "THINNED_SHARE", 0)
+    monkeypatch.setattr(examples, "FIREFLY_SHARE", 0)
+    monkeypatch.setattr(examples, "CAUSTIC_SHARES", (0, 0))
     monkeypatch.setattr(examples, "choose_samples", lambda random, stored: np.arange(stored))
     source = examples.Examples(folder, 0, model.load("small"), drafted_share=0)
     for _ in range(12):
@@ -39,3 +41,10 @@ def test_thinning_keeps_the_mean_and_the_lamps(seed):
     assert (rgb[::2] == 0).mean() > 0.49
     np.testing.assert_allclose(rgb[::2].mean(0, float), colours[0], rtol=0.07)
     assert (rgb[1::2] == colours[1]).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_caustic_keeps_the_mean(seed):
+    random, rgb = np.random.default_rng(seed), np.ones((400_000, 3), np.float32)
+    examples.make_caustic(random, random.uniform(0, examples.PATCH, (len(rgb), 2)), rgb, 4)
+    assert rgb.max() > 8 and rgb.mean(dtype=float) == pytest.approx(1, abs=0.03)
