@@ -55,7 +55,7 @@ def test_the_edge_solve_makes_no_dots_where_chance_gathers_sparse_light():
 
 def test_high_does_not_take_the_fireflies_of_a_caustic_for_glints():
     xy = scattered(64)
-    hits = np.random.default_rng(1).random(len(xy)) < 0.003 * np.exp(-((radius(xy) / 14) ** 2))
+    hits = np.random.default_rng(1).random(len(xy)) < 0.002 * np.exp(-((radius(xy) / 14) ** 2))
     rgb = grey(0.2 * noise(len(xy), 0.2)[:, 0] + 100 * hits)
     image = reconstruct(Samples(size=SIZE, xy=xy, rgb=rgb), quality="high").image[..., 0]
     assert (image / ndimage.median_filter(image, 5)).max() < 2
